@@ -15,7 +15,7 @@ from pathlib import Path
 
 from marketsim._report import write_report
 from marketsim._run import run_scenario
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 
 MOST_SECONDS = 2.0
 MOST_MB = 15.0

@@ -8,7 +8,7 @@ from marketsim._errors import InputError, RunError
 if TYPE_CHECKING:
     from marketsim._results.reader import Results, load_results
     from marketsim._run import run
-    from marketsim._scenario.schema import Scenario
+    from marketsim._scenario.scenario import Scenario
 
     __version__: str
 
@@ -17,7 +17,7 @@ __all__ = ["InputError", "Results", "RunError", "Scenario", "__version__", "load
 # Imported on first use, so that the command line starts without pandas or a solver.
 _HOMES = {
     "Results": "_results.reader",
-    "Scenario": "_scenario.schema",
+    "Scenario": "_scenario.scenario",
     "load_results": "_results.reader",
     "run": "_run",
 }

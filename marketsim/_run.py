@@ -8,9 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError, RunError
-from marketsim._inputs.bundle import Inputs
 from marketsim._inputs.read import read_inputs
+from marketsim._results.contents import planned_columns
 from marketsim._results.folder import (
     check_intact,
     clear_run,
@@ -18,15 +19,13 @@ from marketsim._results.folder import (
     run_files,
     sole_writer,
 )
-from marketsim._results.plan import planned_columns
 from marketsim._results.provenance import differences, versions
 from marketsim._results.reader import Results
 from marketsim._results.state import read_state
 from marketsim._results.tables import FAILED_MODEL, REPORT, SUMMARY
 from marketsim._results.writer import RunWriter, first_checkpoint, stored_devices
 from marketsim._sced.lp.highs import SolverFailure
-from marketsim._scenario.load import load_scenario
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario, load_scenario
 from marketsim._simulation.simulate import simulate
 from marketsim._studies.prepare import place_devices, validate
 

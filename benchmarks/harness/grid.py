@@ -6,8 +6,8 @@ import numpy as np
 
 from harness.checks import Failure
 from marketsim._arrays import Floats, Ints
-from marketsim._inputs.bundle import Inputs
-from marketsim._inputs.case import Case
+from marketsim._data.case import Case
+from marketsim._data.inputs import Inputs
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from marketsim import Results
 from marketsim._arrays import Bools, Floats
-from marketsim._inputs.case import Generators
+from marketsim._data.case import Generators
 
 HOURS = 5 / 60
 

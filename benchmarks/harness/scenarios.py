@@ -9,7 +9,7 @@ import pandas as pd
 
 from marketsim import Scenario
 from marketsim._arrays import Ints
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._inputs.read import read_inputs
 
 Keys = dict[str, Any]

@@ -9,7 +9,7 @@ import numpy as np
 
 from marketsim._run import run_scenario
 from marketsim._sced.network.monitored import Monitored
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 
 
 def track_monitored() -> weakref.WeakSet[Monitored]:

@@ -15,8 +15,8 @@ from marketsim._audit.settlement import check_settlement
 from marketsim._audit.source import inputs_of
 from marketsim._audit.stored import Unusable, by_interval
 from marketsim._audit.totals import check_interval, check_summary
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._inputs.bundle import Inputs
 from marketsim._inputs.outages import random_outages
 from marketsim._results.reader import Results
 from marketsim._results.tables import GRIDS, TABLES

@@ -8,8 +8,8 @@ from marketsim._audit.findings import Findings, of
 from marketsim._audit.powerflow import added_up
 from marketsim._audit.stored import Rows
 from marketsim._audit.units import Output
-from marketsim._inputs.bundle import Inputs
-from marketsim._inputs.case import Case
+from marketsim._data.case import Case
+from marketsim._data.inputs import Inputs
 
 
 def link_injection_mw(case: Case, logged: Rows, findings: Findings) -> Floats:

@@ -8,7 +8,8 @@ import pandas as pd
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.findings import EXACT, MW, Findings, of
 from marketsim._audit.stored import Rows, Unusable
-from marketsim._inputs.bundle import Devices, Inputs
+from marketsim._data.devices import Devices
+from marketsim._data.inputs import Inputs
 
 _SETPOINT = 1e-7
 

@@ -8,8 +8,8 @@ import numpy as np
 from marketsim._arrays import Bools
 from marketsim._audit.findings import Findings
 from marketsim._audit.stored import Rows
-from marketsim._inputs.bundle import Outage
-from marketsim._inputs.case import Case
+from marketsim._data.case import Case
+from marketsim._data.inputs import Outage
 
 
 class Outages:

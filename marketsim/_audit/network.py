@@ -8,7 +8,7 @@ from marketsim._audit.contingency import Contingencies
 from marketsim._audit.findings import Findings, of
 from marketsim._audit.powerflow import PowerFlow, Wires, added_up
 from marketsim._audit.stored import Rows, Unusable
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 
 
 class Layout:

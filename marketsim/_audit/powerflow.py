@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._inputs.case import Case
+from marketsim._data.case import Case
 
 
 def added_up(values: Floats, at: Ints, size: int) -> Floats:
@@ -61,15 +61,15 @@ class PowerFlow:
         )[:, self._free].tocsr()
 
         # The flow on a branch without reactance cannot be told from angles, so it is an unknown.
-        self._ties = np.flatnonzero(self.closed & (self.rad_per_mw == 0))
+        self._zero_impedance = np.flatnonzero(self.closed & (self.rad_per_mw == 0))
         self._mw_per_rad = np.divide(
             1.0, self.rad_per_mw, out=np.zeros(len(self.closed)), where=self.rad_per_mw != 0
         )
         self._incidence = incidence
         matrix = incidence.T @ sparse.diags_array(self._mw_per_rad) @ incidence
-        if len(self._ties):
-            ties = incidence[self._ties]
-            matrix = sparse.block_array([[matrix, ties.T], [ties, None]])
+        if len(self._zero_impedance):
+            zero_impedance = incidence[self._zero_impedance]
+            matrix = sparse.block_array([[matrix, zero_impedance.T], [zero_impedance, None]])
         self._factors = splu(matrix.tocsc(), permc_spec="COLAMD", relax=1)
 
     def imbalance_mw(self, injection_mw: Floats) -> Floats:
@@ -88,10 +88,10 @@ class PowerFlow:
 
     def _solve(self, injection: Floats, shift: Floats) -> Floats:
         pushed = self._mw_per_rad[:, None] * shift
-        known = np.vstack([injection + self._incidence.T @ pushed, shift[self._ties]])
-        angle, tie_flow = np.split(self._factors.solve(known), [len(self._free)])
+        known = np.vstack([injection + self._incidence.T @ pushed, shift[self._zero_impedance]])
+        angle, zero_impedance_flow = np.split(self._factors.solve(known), [len(self._free)])
         flow = self._mw_per_rad[:, None] * (self._incidence @ angle) - pushed
-        flow[self._ties] = tie_flow
+        flow[self._zero_impedance] = zero_impedance_flow
         return flow
 
     def splitting(self) -> Bools:

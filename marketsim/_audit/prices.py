@@ -7,7 +7,7 @@ from marketsim._arrays import Floats
 from marketsim._audit.findings import Findings, of
 from marketsim._audit.stored import Rows
 from marketsim._audit.units import Output, cost_rate
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 
 _TRIAL_MW = 1.0
 

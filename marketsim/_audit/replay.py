@@ -11,7 +11,7 @@ from marketsim._audit.powerflow import added_up
 from marketsim._audit.prices import check_prices
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._audit.units import Output, Units
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 
 _UNLOGGED_MW = 1e-6  # a smaller violation is left out of the log
 
@@ -68,13 +68,13 @@ class GridReplay:
             name = of("the worst post-outage overload, less what is logged, of branch")
             findings.equal("contingencies", name, worst - violations["contingency"], 0)
 
-        held = np.zeros(len(output.mw)), np.zeros(len(output.mw))
+        awarded = np.zeros(len(output.mw)), np.zeros(len(output.mw))
         if inputs.reserves:
             awards, totals = mine("reserve_awards"), mine("reserves")
-            held = self._reserves.check(step, output, awards, totals, violations["reserve"])
+            awarded = self._reserves.check(step, output, awards, totals, violations["reserve"])
         if "prices" in self._stored:
             ramp = self.units.ramp_mw
-            check_prices(inputs, mine("prices"), self._buses, load, output, ramp, held, findings)
+            check_prices(inputs, mine("prices"), self._buses, load, output, ramp, awarded, findings)
         self._check_row(tables["intervals"], output, mine("violations"))
         return flow
 
@@ -127,7 +127,7 @@ class GridReplay:
         logged = row[f"{grid}_status"][0]
         findings.require("penalties", logged == status, f"the status is {logged}, not {status}")
 
-        parts = output.running_cost + output.switching_cost / inputs.timeline.hours
+        parts = output.running_cost + output.start_stop_cost / inputs.timeline.hours
         tolerance = 1e-4 + 1e-8 * (np.abs(parts).sum() + due)
         findings.equal(
             "cost", f"{grid}_cost", row[f"{grid}_cost"], parts.sum() + penalty, tolerance

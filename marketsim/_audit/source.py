@@ -5,15 +5,15 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
 
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._inputs.bundle import Inputs
 from marketsim._inputs.read import read_inputs
 from marketsim._results.provenance import changed_files
 from marketsim._results.reader import Results
 from marketsim._results.tables import SUMMARY
 from marketsim._scenario.keys import Key, Origin, format_key
 from marketsim._scenario.paths import map_paths
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 
 
 def inputs_of(results: Results) -> Inputs:

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim._arrays import Floats, Ints
-from marketsim._inputs.timeline import Timeline
+from marketsim._data.timeline import Timeline
 from marketsim._results.reader import Results
 from marketsim._results.tables import GRIDS, TABLES, file_name
 

@@ -8,7 +8,7 @@ import pandas as pd
 from marketsim._arrays import Floats
 from marketsim._audit.findings import EXACT, Findings
 from marketsim._audit.stored import Rows, Unusable
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._results.reader import Results
 from marketsim._results.tables import COMPARISONS, GRIDS
 

@@ -7,8 +7,8 @@ import numpy as np
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.findings import Findings, of
 from marketsim._audit.stored import Rows
-from marketsim._inputs.bundle import Inputs
-from marketsim._inputs.case import Costs
+from marketsim._data.case import Costs
+from marketsim._data.inputs import Inputs
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Output:
     low_mw: Floats  # these two by the ramps as well
     high_mw: Floats
     running_cost: Floats  # $/h
-    switching_cost: Floats  # $, for starting or stopping
+    start_stop_cost: Floats  # $, for starting or stopping
     curtailed_mw: Floats
 
 
@@ -95,11 +95,11 @@ class Units:
         if step:
             name = of("commitment.csv repeats the state of generator", which)
             findings.require("commitment", on != self.on[which], name)
-            held = (step - self._switched_at[which]) * self._inputs.timeline.hours
+            hours = (step - self._switched_at[which]) * self._inputs.timeline.hours
             min_up = units.min_up_hours * works  # an outage may end a run early
             least = np.where(on, units.min_down_hours[which], min_up[which])
             name = of("the time in hours since the last switch of generator", which)
-            findings.within("commitment", name, held, least, np.inf, 1e-9)
+            findings.within("commitment", name, hours, least, np.inf, 1e-9)
             self._switched_at[which] = step
         stays_on = (units.must_run | self._variable) & units.in_service & works
         allowed = np.where(on, units.in_service[which], ~stays_on[which])

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from marketsim._errors import InputError
 
 if TYPE_CHECKING:
-    from marketsim._scenario.schema import Scenario
+    from marketsim._scenario.scenario import Scenario
 
 
 def _folder() -> Path:
@@ -39,7 +39,7 @@ def _hint(name: str) -> str:
 
 def load(argument: str, changes: Sequence[str]) -> "Scenario":
     """The scenario in a file or, where there is no such file, the shipped one of that name."""
-    from marketsim._scenario.load import load_scenario
+    from marketsim._scenario.scenario import load_scenario
 
     path = Path(argument)
     if path.name == argument and not path.is_file():
@@ -53,7 +53,7 @@ def load(argument: str, changes: Sequence[str]) -> "Scenario":
 def copy(name: str, folder: Path) -> list[str]:
     """Copy a scenario and the files it names, replacing nothing. Returns lines for the user."""
     from marketsim._scenario.files import named_files
-    from marketsim._scenario.load import load_scenario
+    from marketsim._scenario.scenario import load_scenario
 
     if name not in _files():
         raise InputError(f"{name}: is not a shipped scenario. {_hint(name)}")

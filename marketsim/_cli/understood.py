@@ -8,11 +8,10 @@ import numpy as np
 
 from marketsim._cli.terminal import complain, say, show_table
 from marketsim._cli.views import counted
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._inputs.bundle import Inputs
 from marketsim._run import checked_inputs
-from marketsim._scenario.load import apply_keys
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario, apply_keys
 from marketsim._scenario.values import format_duration
 
 _MOST_LISTED = 12

@@ -10,8 +10,8 @@ from scipy.sparse import coo_array, csr_matrix
 from scipy.sparse.csgraph import connected_components
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 
 Phasors = NDArray[np.complex128]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim._arrays import Floats
-from marketsim._inputs.case import Case
+from marketsim._data.case import Case
 
 
 @dataclass(frozen=True)

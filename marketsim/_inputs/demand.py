@@ -9,16 +9,17 @@ import numpy as np
 from scipy import sparse
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.locate import rts_folder
-from marketsim._inputs.feeds import LoadFeed, listed_feed, listed_source
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.profiles.sampler import Sampler, Versions
 from marketsim._inputs.rts_series import RtsSeries
 from marketsim._inputs.tables import simplified
+from marketsim._inputs.time_series import LoadSeries, listed_series, listed_source
 from marketsim._scenario.paths import RTS_GMLC
-from marketsim._scenario.schema import ProfileFile, Scenario
+from marketsim._scenario.scenario import Scenario
+from marketsim._scenario.schema import ProfileFile
 
 LARGEST_USUAL_FACTOR = 10
 
@@ -32,10 +33,10 @@ class Demand:
     fixed_mw: Floats
 
 
-def load_feeds(scenario: Scenario, own: RtsSeries | None) -> list[LoadFeed]:
+def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
     load = scenario.load
     if load is None:
-        feeds = own.load() if own else []
+        entries = own.load() if own else []
     elif load.profile.lower() == RTS_GMLC:
         folder = rts_folder(RTS_GMLC, scenario.where("load", "profile"))
         assert folder
@@ -43,43 +44,45 @@ def load_feeds(scenario: Scenario, own: RtsSeries | None) -> list[LoadFeed]:
             cause = f"{RTS_GMLC} gives the load by system or by area, and takes no column"
             raise InputError(f"{scenario.where('load', 'by')}: {cause}")
         (packaged,) = RtsSeries(folder, []).load()
-        feed = packaged.feed
+        series = packaged.series
         if load.day_ahead:
-            feed = replace(feed, day_ahead=listed_source(load.day_ahead, load))
-        feeds = [LoadFeed(feed, load.by, load.unit, packaged=True)]
+            series = replace(series, day_ahead=listed_source(load.day_ahead, load))
+        entries = [LoadSeries(series, load.by, load.unit, packaged=True)]
     else:
-        feeds = [LoadFeed(listed_feed(load.profile, load.day_ahead, load), load.by, load.unit)]
+        entries = [
+            LoadSeries(listed_series(load.profile, load.day_ahead, load), load.by, load.unit)
+        ]
 
     if not isinstance(scenario.dispatch.forecast, Path):
-        return feeds
-    if len(feeds) != 1:
+        return entries
+    if len(entries) != 1:
         where = scenario.where("dispatch", "forecast")
         raise InputError(f"{where}: a forecast file is laid out like load.profile, so it needs one")
     forecast = listed_source(scenario.dispatch.forecast, load or ProfileFile())
-    return [replace(feeds[0], feed=replace(feeds[0].feed, forecast=forecast))]
+    return [replace(entries[0], series=replace(entries[0].series, forecast=forecast))]
 
 
-def read_demand(feeds: list[LoadFeed], case: Case, sampler: Sampler) -> Demand:
+def read_demand(entries: list[LoadSeries], case: Case, sampler: Sampler) -> Demand:
     case_mw = case.buses.load_mw * case.buses.in_service
-    if not feeds:
+    if not entries:
         share = sparse.csr_array(case_mw[:, None])
         return Demand(sampler.constant(np.ones(1)), share, case.buses.shunt_mw)
     parts, groups, weights = [], [], []
-    for feed in feeds:
-        profile = sampler.reader.read(feed.feed.actual)
-        members = _members(feed, profile, case)
-        values = sampler.sample(feed.feed, partial(_check, feed))
-        if feed.packaged and feed.by == "system":
+    for entry in entries:
+        profile = sampler.reader.read(entry.series.actual)
+        members = _members(entry, profile, case)
+        values = sampler.sample(entry.series, partial(_check, entry))
+        if entry.packaged and entry.by == "system":
             values = values.map(lambda mw: mw.sum(axis=1, keepdims=True))
         has_load = np.array([case_mw[buses].any() for buses in members])
-        values = _as_factors(feed, profile, values, has_load, sampler)
+        values = _as_factors(entry, profile, values, has_load, sampler)
         for column, buses in enumerate(members):
             shares = case_mw[buses]
-            if feed.unit == "MW":
+            if entry.unit == "MW":
                 shares = _spread(case, buses, bool(values.actual[:, column].any()), profile, column)
             elif not has_load[column] and values.actual[:, column].any():
                 sampler.note(
-                    f"A load factor has no effect on a {feed.by} without load in the case."
+                    f"A load factor has no effect on a {entry.by} without load in the case."
                 )
             weights.append(shares)
         parts.append(values)
@@ -103,27 +106,27 @@ def read_demand(feeds: list[LoadFeed], case: Case, sampler: Sampler) -> Demand:
     return Demand(sampler.side_by_side(parts), share, case.buses.shunt_mw + uncovered)
 
 
-def _members(feed: LoadFeed, profile: Profile, case: Case) -> list[Ints]:
+def _members(entry: LoadSeries, profile: Profile, case: Case) -> list[Ints]:
     """The buses of each column."""
-    if feed.by == "system":
-        if len(profile.names) > 1 and not feed.packaged:
+    if entry.by == "system":
+        if len(profile.names) > 1 and not entry.packaged:
             raise InputError(
                 f"{profile.source}: has {len(profile.names)} columns of values "
                 f"({', '.join(profile.names[:6])}), but the system's load is one; pick it with "
                 "load.column, or set load.by to area, zone or bus"
             )
         return [np.arange(len(case.buses))]
-    labels = getattr(case.buses, "number" if feed.by == "bus" else feed.by)
+    labels = getattr(case.buses, "number" if entry.by == "bus" else entry.by)
     order = np.argsort(labels, kind="stable")
     distinct, starts = np.unique(labels[order], return_index=True)
     by_label = dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=True))
     by_name: dict[str, list[int]] = {}
-    for bus, name in enumerate(case.buses.name if feed.by == "bus" else ()):
+    for bus, name in enumerate(case.buses.name if entry.by == "bus" else ()):
         by_name.setdefault(simplified(name), []).append(bus)
     members: list[Ints] = []
     for name in profile.names:
         number = re.fullmatch(
-            rf"(?:{feed.by}|load)?(\d+)(?:\.0)?(?:\(mw\)|\[mw\]|mw)?", simplified(name)
+            rf"(?:{entry.by}|load)?(\d+)(?:\.0)?(?:\(mw\)|\[mw\]|mw)?", simplified(name)
         )
         if number and int(number[1]) in by_label:
             members.append(by_label[int(number[1])])
@@ -132,16 +135,16 @@ def _members(feed: LoadFeed, profile: Profile, case: Case) -> list[Ints]:
         else:
             some = ", ".join(map(str, distinct[:8])) + (", ..." if len(distinct) > 8 else "")
             raise InputError(
-                f"{profile.source}, column {name!r}: names no single {feed.by} of {case.source}; "
-                f"with load.by: {feed.by}, head each column with a number ({some})"
+                f"{profile.source}, column {name!r}: names no single {entry.by} of {case.source}; "
+                f"with load.by: {entry.by}, head each column with a number ({some})"
             )
     return members
 
 
-def _check(feed: LoadFeed, profile: Profile) -> None:
-    if feed.by == "system":
+def _check(entry: LoadSeries, profile: Profile) -> None:
+    if entry.by == "system":
         profile.refuse(profile.values < 0, "is a negative load for the whole system")
-    if feed.unit == "factor" and not feed.packaged:
+    if entry.unit == "factor" and not entry.packaged:
         large = profile.values > LARGEST_USUAL_FACTOR
         if large.sum() > np.count_nonzero(profile.values > 0) / 2:
             cause = "would multiply the case's load; if the file is not in factors, set load.unit"
@@ -149,9 +152,9 @@ def _check(feed: LoadFeed, profile: Profile) -> None:
 
 
 def _as_factors(
-    feed: LoadFeed, profile: Profile, values: Versions, has_load: Bools, sampler: Sampler
+    entry: LoadSeries, profile: Profile, values: Versions, has_load: Bools, sampler: Sampler
 ) -> Versions:
-    if feed.unit == "peak":
+    if entry.unit == "peak":
         window = sampler.real_time
         peak = values.actual[: (window.run_end - window.run_start) // window.interval].max(axis=0)
         peak[~has_load] = 1  # any scale gives no load
@@ -159,8 +162,8 @@ def _as_factors(
             name = profile.names[int(peak.argmin())]
             cause = "is never above zero in the run, so it has no peak to scale by"
             raise InputError(f"{profile.source}, column {name}: {cause}")
-    elif feed.unit == "factor" and feed.packaged:
-        year = profile.values.sum(axis=1, keepdims=True) if feed.by == "system" else profile.values
+    elif entry.unit == "factor" and entry.packaged:
+        year = profile.values.sum(axis=1, keepdims=True) if entry.by == "system" else profile.values
         peak = year.max(axis=0)
         sampler.note(
             f"The {RTS_GMLC} load is a share of its year's peak; "

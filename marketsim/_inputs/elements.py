@@ -3,11 +3,12 @@
 import numpy as np
 
 from marketsim._arrays import Ints
+from marketsim._data.case import Case
+from marketsim._data.devices import Devices
 from marketsim._errors import InputError
-from marketsim._inputs.bundle import Devices
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.lookup import find_branch
-from marketsim._scenario.schema import BranchChoice, Scenario
+from marketsim._scenario.scenario import Scenario
+from marketsim._scenario.schema import BranchChoice
 
 
 def branch_in_service(case: Case, choice: int | BranchChoice, where: str) -> int:

@@ -5,13 +5,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from marketsim._data.timeline import Timeline
 from marketsim._errors import InputError
 from marketsim._inputs.profiles.clock import Clock, instant_of
 from marketsim._inputs.profiles.dates import DAY, day_number
 from marketsim._inputs.profiles.profile import Window
 from marketsim._inputs.profiles.reader import ProfileReader, Source
-from marketsim._inputs.timeline import Timeline
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.values import format_duration
 
 DEFAULT_START = datetime(2020, 1, 1)

@@ -8,15 +8,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
+from marketsim._data.case import Case
+from marketsim._data.devices import Devices
+from marketsim._data.inputs import Inputs, Outage
+from marketsim._data.timeline import Timeline
 from marketsim._errors import InputError
-from marketsim._inputs.bundle import Devices, Inputs, Outage
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.lookup import find_generator
 from marketsim._inputs.elements import branch_in_service
 from marketsim._inputs.profiles.clock import Clock
 from marketsim._inputs.profiles.profile import Window
-from marketsim._inputs.timeline import Timeline
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 
 Kind: TypeAlias = Literal["branch", "generator", "device"]
 HOURS_PER_YEAR = 8760

@@ -6,24 +6,23 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from marketsim._data.case import Case
+from marketsim._data.inputs import Inputs
+from marketsim._data.series import Series
 from marketsim._errors import InputError
 from marketsim._inputs import horizon
-from marketsim._inputs.bundle import Inputs
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases import read_case
 from marketsim._inputs.cases.locate import case_files, rts_folder
-from marketsim._inputs.demand import Demand, load_feeds, read_demand
+from marketsim._inputs.demand import Demand, load_series, read_demand
 from marketsim._inputs.elements import listed_contingencies, listed_devices
-from marketsim._inputs.feeds import listed_availability, listed_reserves
 from marketsim._inputs.outages import check_device_events, event_outages, outage_rates
-from marketsim._inputs.profiles.sampler import Feed, Sampler, Versions
+from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.rts_series import RtsSeries
-from marketsim._inputs.series import Series
 from marketsim._inputs.supply import Offer, read_offer, read_reserve_needs
+from marketsim._inputs.time_series import listed_availability, listed_reserves
 from marketsim._scenario.files import files_by_key
 from marketsim._scenario.keys import format_key, nearest_hint
-from marketsim._scenario.load import reading_notes
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario, reading_notes
 
 
 def read_inputs(scenario: Scenario) -> Inputs:
@@ -37,18 +36,20 @@ def read_inputs(scenario: Scenario) -> Inputs:
 
     folder = rts_folder(scenario.network.case)
     own = RtsSeries(folder, notes) if folder else None
-    loads = load_feeds(scenario, own)
+    loads = load_series(scenario, own)
     offers = listed_availability(scenario) + (own.availability(case) if own else [])
     reserves = (
         own.reserves(case) if own and scenario.reserves is None else listed_reserves(scenario, case)
     )
-    feeds = [entry.feed for entry in loads] + [entry.feed for entry in offers]
-    feeds += [entry.mw for entry in reserves if isinstance(entry.mw, Feed)]
+    all_series = [entry.series for entry in loads] + [entry.series for entry in offers]
+    all_series += [entry.mw for entry in reserves if isinstance(entry.mw, TimeSeries)]
 
     commits = (scenario.commitment.mode or ("day_ahead" if own else "fixed")) == "day_ahead"
     settles = commits if scenario.settlement is None else scenario.settlement
     reader = horizon.profile_reader(scenario, notes)
-    timeline = horizon.build_timeline(scenario, reader, feeds[0].actual if feeds else None)
+    timeline = horizon.build_timeline(
+        scenario, reader, all_series[0].actual if all_series else None
+    )
     lookahead_steps = scenario.dispatch.lookahead // timeline.interval
     window = horizon.real_time_window(timeline, lookahead_steps)
     needed_by = _day_ahead_user(commits, settles, case)
@@ -85,7 +86,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         devices=devices,
         contingencies=contingencies,
         outages=outages,
-        file_hashes=_hashes(scenario, files, feeds, own),
+        file_hashes=_hashes(scenario, files, all_series, own),
         notes=tuple(dict.fromkeys(notes)),
     )
 
@@ -137,11 +138,16 @@ def _neighbours(path: Path) -> list[str]:
 
 
 def _hashes(
-    scenario: Scenario, named: dict[str, Path], feeds: list[Feed], own: RtsSeries | None
+    scenario: Scenario, named: dict[str, Path], all_series: list[TimeSeries], own: RtsSeries | None
 ) -> dict[str, str]:
     """A file that comes with RTS-GMLC data stands under the key that brought it in."""
     files = case_files(scenario) | named
-    brought = [source.path for feed in feeds for source in (feed.actual, feed.day_ahead) if source]
+    brought = [
+        source.path
+        for series in all_series
+        for source in (series.actual, series.day_ahead)
+        if source
+    ]
     for path in (own.files if own else []) + brought:
         if path not in files.values() and path.exists():
             key = f"network.case/{path.name}" if own else f"load.profile/{path.name}"

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
+from marketsim._data.case import Case
+from marketsim._data.series import ReserveProduct
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.locate import rts_files
-from marketsim._inputs.feeds import AvailabilityFeed, LoadFeed, ReserveFeed
 from marketsim._inputs.profiles.reader import Source
-from marketsim._inputs.profiles.sampler import Feed
-from marketsim._inputs.series import ReserveProduct
+from marketsim._inputs.profiles.sampler import TimeSeries
 from marketsim._inputs.tables import Table, read_table, simplified
+from marketsim._inputs.time_series import AvailabilitySeries, LoadSeries, ReserveSeries
 from marketsim._scenario.schema import Reserve
 
 # RTS-GMLC's reserves.csv, which the packaged data lacks: response in seconds, by start of name.
@@ -49,10 +49,10 @@ class _Rules:
     mw: float = np.nan  # where there is no series
 
 
-def _feed(files: tuple[Path, Path | None], names: list[str]) -> Feed:
+def _time_series(files: tuple[Path, Path | None], names: list[str]) -> TimeSeries:
     actual, day_ahead = files
     hourly = Source(day_ahead, columns=tuple(names)) if day_ahead else None
-    return Feed(Source(actual, columns=tuple(names)), hourly)
+    return TimeSeries(Source(actual, columns=tuple(names)), hourly)
 
 
 class RtsSeries:
@@ -83,14 +83,17 @@ class RtsSeries:
         self.files.append(path)
         return read_table(path)
 
-    def load(self) -> list[LoadFeed]:
+    def load(self) -> list[LoadSeries]:
         groups = defaultdict(list)
         for category, by in _LOAD_BY.items():
             for name, pointer in self._pointers[category, "mwload"].items():
                 groups[by, pointer.files].append(name)
-        return [LoadFeed(_feed(files, names), by, "MW") for (by, files), names in groups.items()]
+        return [
+            LoadSeries(_time_series(files, names), by, "MW")
+            for (by, files), names in groups.items()
+        ]
 
-    def availability(self, case: Case) -> list[AvailabilityFeed]:
+    def availability(self, case: Case) -> list[AvailabilitySeries]:
         """A unit whose minimum follows the same series as its maximum must be taken."""
         # By gen.csv itself, as the scenario may have renamed a unit.
         units = _text(read_table(rts_files(self._folder)["gen.csv"]), "GEN UID")
@@ -106,13 +109,13 @@ class RtsSeries:
             elif case.generators.in_service[index_of[name]]:
                 groups[pointer.files, name in minima].append(name)
         return [
-            AvailabilityFeed(
-                _feed(files, names), "MW", taken, np.array([index_of[n] for n in names])
+            AvailabilitySeries(
+                _time_series(files, names), "MW", taken, np.array([index_of[n] for n in names])
             )
             for (files, taken), names in groups.items()
         ]
 
-    def reserves(self, case: Case) -> list[ReserveFeed]:
+    def reserves(self, case: Case) -> list[ReserveSeries]:
         pointers = self._pointers["reserve", "requirement"]
         if (table := self._table("reserves.csv")) is not None:
             products = _own_rules(table)
@@ -120,7 +123,7 @@ class RtsSeries:
             products = {name: _usual_rules(name, pointer) for name, pointer in pointers.items()}
         categories = [simplified(fuel) for fuel in case.generators.fuel]
         areas = case.buses.area[case.generators.bus].astype(str)
-        feeds = []
+        entries = []
         for name, rules in products.items():
             eligible = np.isin(categories, [simplified(each) for each in rules.categories])
             eligible &= case.generators.in_service & np.isin(areas, rules.areas or areas)
@@ -135,10 +138,10 @@ class RtsSeries:
                 shortfall_price=Reserve.model_fields["shortfall_price"].default,
                 day_ahead_only=pointer is not None and pointer.real_time is None,
             )
-            feeds.append(
-                ReserveFeed(product, _feed(pointer.files, [name]) if pointer else rules.mw)
+            entries.append(
+                ReserveSeries(product, _time_series(pointer.files, [name]) if pointer else rules.mw)
             )
-        return feeds
+        return entries
 
 
 def _usual_rules(name: str, pointer: _Pointer) -> _Rules:

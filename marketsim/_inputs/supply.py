@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.lookup import find_generator, name_rows
 from marketsim._inputs.demand import Demand
-from marketsim._inputs.feeds import AvailabilityFeed, ReserveFeed
 from marketsim._inputs.profiles.profile import Profile
-from marketsim._inputs.profiles.sampler import Feed, Sampler, Versions
+from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
+from marketsim._inputs.time_series import AvailabilitySeries, ReserveSeries
 
 _ROUNDING = 1.001  # how far above capacity a value may be without remark
 
@@ -28,23 +28,23 @@ class Offer:
     mw: Versions
 
 
-def read_offer(feeds: list[AvailabilityFeed], case: Case, sampler: Sampler) -> Offer:
+def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) -> Offer:
     """The scenario's own series take the place of those that come with the case."""
     chosen: dict[int, tuple[int, bool]] = {}  # by generator: its column, and whether it is taken
     listed: dict[int, Path] = {}
     parts, width = [], 0
-    for entry in sorted(feeds, key=lambda entry: entry.generators is None):
+    for entry in sorted(entries, key=lambda entry: entry.generators is None):
         generators = entry.generators
         if generators is None:
-            generators = _named(sampler.reader.read(entry.feed.actual), case, listed)
-        values = sampler.sample(entry.feed, partial(_check_offer, entry.unit))
+            generators = _named(sampler.reader.read(entry.series.actual), case, listed)
+        values = sampler.sample(entry.series, partial(_check_offer, entry.unit))
         capacity_mw, in_service = (
             case.generators.max_mw[generators],
             case.generators.in_service[generators],
         )
         if entry.unit == "factor":
             values = values.map(partial(np.multiply, capacity_mw))
-        name = entry.feed.actual.path.name
+        name = entry.series.actual.path.name
         if (above := values.actual.max(axis=0) > _ROUNDING * capacity_mw).any():
             rows = name_rows(generators[above])
             sampler.note(
@@ -89,14 +89,14 @@ def _check_offer(unit: str, profile: Profile) -> None:
         profile.refuse(profile.values > _ROUNDING, "is above 1, the unit's max_mw; is it in MW?")
 
 
-def read_reserve_needs(feeds: list[ReserveFeed], demand: Demand, sampler: Sampler) -> Versions:
+def read_reserve_needs(entries: list[ReserveSeries], demand: Demand, sampler: Sampler) -> Versions:
     parts = []
-    for entry in feeds:
+    for entry in entries:
         if not len(entry.product.generators):
             sampler.note(f"No generator in service may offer the reserve {entry.product.name}.")
         if entry.product.day_ahead_only and not sampler.hourly:
             need = sampler.constant(np.zeros(1))
-        elif isinstance(entry.mw, Feed):
+        elif isinstance(entry.mw, TimeSeries):
             need = sampler.sample(entry.mw, _check_need)
         elif entry.share_of_load:
             need = demand.values.map(partial(_share_of_load, entry, demand))
@@ -109,7 +109,7 @@ def read_reserve_needs(feeds: list[ReserveFeed], demand: Demand, sampler: Sample
     return sampler.side_by_side(parts)
 
 
-def _share_of_load(entry: ReserveFeed, demand: Demand, load: Floats) -> Floats:
+def _share_of_load(entry: ReserveSeries, demand: Demand, load: Floats) -> Floats:
     within = np.asarray(entry.buses, float)
     mw = load @ (demand.share.T @ within) + demand.fixed_mw @ within
     return entry.share_of_load * np.maximum(mw, 0)[:, None]

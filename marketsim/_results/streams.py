@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from marketsim._inputs.timeline import Timeline
+from marketsim._data.timeline import Timeline
 from marketsim._results.files import csv_bytes, draft_of, sync_folder
 from marketsim._results.folder import remove_parts
 from marketsim._results.tables import GRIDS, TABLES, part_name

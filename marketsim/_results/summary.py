@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._results.tables import COMPARISONS, GRIDS
 
 _UNPROVED = {"time_limit": "stopped at the time limit", "bounded": "ended with a gap left"}

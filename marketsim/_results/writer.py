@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from marketsim._data.devices import Devices
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._inputs.bundle import Devices, Inputs
+from marketsim._results.contents import case_tables, planned_columns
 from marketsim._results.files import csv_bytes, plain, replace_file, replace_json, sync_folder
 from marketsim._results.folder import cut_back
-from marketsim._results.plan import case_tables, planned_columns
 from marketsim._results.provenance import versions
 from marketsim._results.state import read_json
 from marketsim._results.streams import Log, Parts

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._inputs.bundle import Devices
+from marketsim._data.devices import Devices
 from marketsim._sced.blocks.base import Horizon
 from marketsim._sced.blocks.commitment import Obligations
 from marketsim._sced.dispatcher import NO_DEVICES

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from marketsim._inputs.bundle import Devices
+from marketsim._data.devices import Devices
 from marketsim._sced.choice.base import Choice
 from marketsim._sced.choice.chooser import Hints, Point, choose, without_devices
 from marketsim._sced.choice.preventive import FIRST, LATER, Start, choose_preventive

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
-from marketsim._inputs.bundle import Devices
+from marketsim._data.devices import Devices
 from marketsim._sced.lane import QUADRATIC_TOLERANCE, Lane
 from marketsim._sced.lp.highs import SolverFailure, failure
 from marketsim._sced.lp.program import Numbers

@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Case
+from marketsim._data.series import ReserveProduct
 from marketsim._grid.network import Network
 from marketsim._grid.outages import Outages
 from marketsim._grid.topology import Topology
-from marketsim._inputs.case import Case
-from marketsim._inputs.series import ReserveProduct
 from marketsim._scenario.schema import Penalties
 
 

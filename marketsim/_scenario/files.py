@@ -5,7 +5,7 @@ from pathlib import Path
 
 from marketsim._scenario.keys import Key, format_key
 from marketsim._scenario.paths import map_paths
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 
 
 def files_by_key(scenario: Scenario) -> dict[Key, Path]:

@@ -3,14 +3,11 @@
 import math
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from marketsim._scenario.keys import Key, KeyProblem, format_key, parse_key, with_value
 from marketsim._scenario.messages import check_key
+from marketsim._scenario.schema import ScenarioKeys
 from marketsim._scenario.values import format_duration
-
-if TYPE_CHECKING:
-    from marketsim._scenario.schema import Scenario
 
 MAX_INTERVALS = 2_000_000
 MAX_LOOKAHEAD_INTERVALS = 2_016
@@ -18,14 +15,14 @@ MAX_COMMITMENT_LOOKAHEAD = timedelta(days=7)
 MAX_COMBINATIONS = 100_000
 
 
-def check_across_sections(scenario: "Scenario") -> None:
+def check_across_sections(scenario: ScenarioKeys) -> None:
     _check_time(scenario)
     _check_series(scenario)
     _check_random_outages(scenario)
     _check_sweep(scenario)
 
 
-def _check_time(scenario: "Scenario") -> None:
+def _check_time(scenario: ScenarioKeys) -> None:
     interval = scenario.time.interval
     if interval % timedelta(seconds=1):
         raise KeyProblem("must be a whole number of seconds", "time", "interval")
@@ -45,7 +42,7 @@ def _check_time(scenario: "Scenario") -> None:
         raise KeyProblem(cause, "commitment", "lookahead")
 
 
-def _check_series(scenario: "Scenario") -> None:
+def _check_series(scenario: ScenarioKeys) -> None:
     if scenario.load and scenario.load.column and scenario.load.by != "system":
         raise KeyProblem("picks one column, so it needs by: system", "load", "column")
     names = set()
@@ -57,7 +54,7 @@ def _check_series(scenario: "Scenario") -> None:
             raise KeyProblem("needs mw to name a file", "reserves", index, "column")
 
 
-def _check_random_outages(scenario: "Scenario") -> None:
+def _check_random_outages(scenario: ScenarioKeys) -> None:
     if (rates := scenario.random_outages) is None:
         return
     if not (rates.branches or rates.generators or rates.devices):
@@ -67,7 +64,7 @@ def _check_random_outages(scenario: "Scenario") -> None:
         raise KeyProblem("needs both per_year and mean_duration", "random_outages", "devices")
 
 
-def _check_sweep(scenario: "Scenario") -> None:
+def _check_sweep(scenario: ScenarioKeys) -> None:
     """Only the keys: a bad value fails its own combinations, and the others go on."""
     seen: list[Key] = []
     data = scenario.resolved() if scenario.sweep else {}

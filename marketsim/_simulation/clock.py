@@ -7,7 +7,7 @@ from typing import Any
 
 import simpy
 
-from marketsim._inputs.timeline import Timeline
+from marketsim._data.timeline import Timeline
 
 Activity = Generator[simpy.Event, Any, None]
 Saved = dict[str, Any]

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.inputs import Inputs
+from marketsim._data.series import Series
 from marketsim._grid.network import dc_network
 from marketsim._grid.outages import Outages
 from marketsim._grid.topology import Topology
-from marketsim._inputs.bundle import Inputs
-from marketsim._inputs.series import Series
 from marketsim._sced.system import Outlook, State, System
 from marketsim._simulation.plan import Plan, Roster
 

@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._simulation.conditions import Service
 from marketsim._simulation.world import World
 

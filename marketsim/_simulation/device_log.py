@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._sced.network.gates import NO_FLOW_MW
 from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
 from marketsim._simulation.packing import pack, unpack

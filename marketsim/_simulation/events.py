@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from marketsim._inputs.bundle import Outage
+from marketsim._data.inputs import Outage
 from marketsim._simulation.clock import Activity, Clock, Phase, Process
 from marketsim._simulation.world import World
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._inputs.outages import random_outages
 from marketsim._sced.lp.highs import SolverFailure
 from marketsim._simulation.checks import AcCheck, MilpCheck

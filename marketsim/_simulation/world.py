@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from marketsim._arrays import Floats
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._sced.blocks.base import Horizon
 from marketsim._sced.dispatch import Dispatch, Schedule
 from marketsim._sced.market import Markets

@@ -3,9 +3,10 @@
 import numpy as np
 
 from marketsim._arrays import Ints
+from marketsim._data.devices import Devices
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._grid.network import Network, dc_network
-from marketsim._inputs.bundle import Devices, Inputs
 from marketsim._scenario.schema import Place
 from marketsim._studies.snapshots import Snapshots
 

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from marketsim._data.devices import Devices
+from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._grid.ac import require_library
 from marketsim._grid.network import dc_network
 from marketsim._grid.topology import Topology
-from marketsim._inputs.bundle import Devices, Inputs
 from marketsim._inputs.cases.lookup import name_rows
 from marketsim._inputs.outages import check_device_events
 from marketsim._studies.placement import candidates, devices_on, ranked

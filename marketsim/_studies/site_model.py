@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._inputs.bundle import Devices
+from marketsim._data.devices import Devices
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.lane import Lane
 from marketsim._sced.lp.program import Numbers, Program

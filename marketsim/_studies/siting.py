@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
+from marketsim._data.devices import Devices
+from marketsim._data.inputs import Inputs
 from marketsim._errors import RunError
-from marketsim._inputs.bundle import Devices, Inputs
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.lp.mip import relative_gap
 from marketsim._sced.problem import Watchlist

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim._arrays import Ints
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._sced.blocks.base import Horizon
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.dispatcher import Dispatcher

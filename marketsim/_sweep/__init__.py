@@ -8,7 +8,7 @@ from marketsim._errors import InputError, RunError
 from marketsim._results.folder import default_folder, refuse_foreign_files, sole_writer
 from marketsim._results.state import check_format, read_json, read_state
 from marketsim._results.tables import REPORT, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 from marketsim._sweep.cluster import run_on_cluster
 from marketsim._sweep.jobs import Failure, Job, combinations
 from marketsim._sweep.local import run_locally

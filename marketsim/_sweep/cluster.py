@@ -19,7 +19,7 @@ from marketsim._results.folder import clear_run, run_files, sole_writer
 from marketsim._results.state import read_state
 from marketsim._results.tables import FAILED_MODEL, PART_PATTERN, SUMMARY, TABLES
 from marketsim._scenario.files import named_files, with_files
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 from marketsim._sweep.jobs import Failure, Finished, Job, files_under
 from marketsim._sweep.local import run_job
 

@@ -12,9 +12,8 @@ from typing import Any
 import marketsim
 from marketsim._errors import InputError, RunError
 from marketsim._results.folder import slug
-from marketsim._scenario.load import apply_keys
 from marketsim._scenario.paths import map_paths
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario, apply_keys
 
 RUNS = "runs"
 

@@ -8,7 +8,7 @@ from typing import Any
 from marketsim._results.files import csv_bytes, replace_file, replace_json
 from marketsim._results.provenance import versions
 from marketsim._results.tables import FORMAT_VERSION, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 from marketsim._sweep.jobs import Combination, Failure, Job
 
 _ALWAYS = ("complete", "intervals", "static_total", "facts_total", "saving_total")

@@ -4,10 +4,10 @@ from importlib import import_module
 import numpy as np
 import pytest
 
+from marketsim._data.case import Branches, Buses, Case, Generators
 from marketsim._errors import InputError
 from marketsim._grid import ac
 from marketsim._grid.ac import AcNetwork, AcResult
-from marketsim._inputs.case import Branches, Buses, Case, Generators
 
 pytest.importorskip("pypower")
 

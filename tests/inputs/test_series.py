@@ -10,7 +10,7 @@ import pytest
 from marketsim import InputError
 from marketsim._inputs.cases.locate import rts_folder
 from marketsim._inputs.read import read_inputs
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from tests.support.small_inputs import profile_text, small_inputs, with_load, write
 
 TWO_HOURS = {"duration": "2h", "interval": "1h"}

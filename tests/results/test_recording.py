@@ -12,7 +12,7 @@ from marketsim._inputs.read import read_inputs
 from marketsim._results import reader, streams
 from marketsim._results.files import guard, unguard
 from marketsim._results.writer import RunWriter, first_checkpoint
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from tests.support.runs import write_scenario
 
 BRANCHES = np.arange(1, 10)

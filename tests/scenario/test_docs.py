@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from marketsim import Scenario
-from marketsim._scenario.load import load_scenario
 from marketsim._scenario.messages import all_keys
+from marketsim._scenario.scenario import load_scenario
 from marketsim._scenario.schema import ProfileFile
 
 DOCS = Path(__file__).parents[2] / "docs"

@@ -8,8 +8,8 @@ import pytest
 
 from marketsim import InputError, Scenario
 from marketsim._scenario.files import named_files, with_files
-from marketsim._scenario.load import apply_keys, load_scenario
 from marketsim._scenario.messages import all_keys
+from marketsim._scenario.scenario import apply_keys, load_scenario
 from marketsim._scenario.values import format_duration, parse_duration
 
 LEAST = "network: {case: 'matpower:case9'}\n"

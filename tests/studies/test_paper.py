@@ -8,7 +8,7 @@ import pytest
 
 from marketsim._inputs.read import read_inputs
 from marketsim._run import run_scenario
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from marketsim._studies.prepare import place_devices
 
 SCENARIOS = Path(__file__).parents[2] / "scenarios"

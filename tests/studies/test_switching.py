@@ -12,7 +12,7 @@ from marketsim._sced.subsets import search
 from marketsim._sced.switching import switcher
 from marketsim._sced.switching.confirm import keeping_whole
 from marketsim._sced.system import Tier
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from marketsim._simulation.conditions import Conditions
 from tests.support.grids import random_grid
 from tests.support.runs import assert_same_run, simulate, write_scenario

@@ -4,7 +4,7 @@ import powerio
 
 from marketsim._inputs.cases import read_case
 from marketsim._inputs.cases.locate import case_path
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 
 
 def bus(number, load=0, kind=1, shunt=0):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from marketsim._inputs.read import read_inputs
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from tests.support.case_files import bus, gen, line, poly, write_case
 
 

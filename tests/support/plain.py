@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 from marketsim._run import run_scenario
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 
 NO_RAMP = (0, 0, 0)
 EMERGENCY = 1.6  # times the rating, as RandomGrid writes it

@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 
 from marketsim._cli import app
 from marketsim._run import run_scenario
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 
 # Gaps in the bus numbers, a shunt, a tap, a phase shift, a spur (row 8), rows out of service, and
 # each kind of cost but the quadratic. Generator 2 is slow, and generator 4 costs most.

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 
 from marketsim._inputs.read import read_inputs
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 
 # Bus 30 has a 2 MW shunt and bus 50 is isolated. Branches 1 and 2 are parallel, 5 is out of
 # service and 6 has no reactance. Generator 3 is out of service.

@@ -13,7 +13,7 @@ import pytest
 import marketsim
 from marketsim._audit import audit_run
 from marketsim._results.sweeps import read_sweep
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from marketsim._sweep import local
 from marketsim._sweep.jobs import Job, combinations
 from tests.support.runs import (

@@ -1,42 +1,42 @@
-"""Checks a draft and turns it into a `Case`."""
+"""Checks a raw case and turns it into a `Case`."""
 
 from typing import Any
 
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Branches, Buses, Case, Generators, Links, Stores
 from marketsim._errors import InputError
-from marketsim._inputs.case import Branches, Buses, Case, Generators, Links, Stores
 from marketsim._inputs.cases.curves import Curve, stack
-from marketsim._inputs.cases.draft import Columns, Draft
 from marketsim._inputs.cases.lookup import name_rows
+from marketsim._inputs.cases.raw_case import Columns, RawCase
 
 _REFERENCE, _ISOLATED = 3, 4
 _OVERRIDE = "Set it under network.generators."
 
 
-def build_case(draft: Draft) -> Case:
+def build_case(raw: RawCase) -> Case:
     """Generator limits may still be infinite: see `limits.bound_generators`."""
-    if not 0 < draft.base_mva < np.inf:
-        raise InputError(f"{draft.source}: the base MVA is {draft.base_mva:g}, not above 0.")
-    buses = _buses(_Table(draft, "bus", draft.buses))
+    if not 0 < raw.base_mva < np.inf:
+        raise InputError(f"{raw.source}: the base MVA is {raw.base_mva:g}, not above 0.")
+    buses = _buses(_Table(raw, "bus", raw.buses))
     return Case(
-        source=draft.source,
-        base_mva=draft.base_mva,
+        source=raw.source,
+        base_mva=raw.base_mva,
         buses=buses,
-        branches=_branches(_Table(draft, "branch", draft.branches), buses),
-        generators=_generators(_Table(draft, "generator", draft.generators), buses),
-        links=_links(_Table(draft, "DC line", draft.links), buses),
-        stores=_stores(_Table(draft, "storage", draft.stores), buses),
-        notes=tuple(draft.notes),
+        branches=_branches(_Table(raw, "branch", raw.branches), buses),
+        generators=_generators(_Table(raw, "generator", raw.generators), buses),
+        links=_links(_Table(raw, "DC line", raw.links), buses),
+        stores=_stores(_Table(raw, "storage", raw.stores), buses),
+        notes=tuple(raw.notes),
     )
 
 
 class _Table:
-    """One table of a draft, with the checks that all of them share."""
+    """One table of a raw case, with the checks that all of them share."""
 
-    def __init__(self, draft: Draft, kind: str, columns: Columns) -> None:
-        self.draft, self.kind, self.columns = draft, kind, columns
+    def __init__(self, raw: RawCase, kind: str, columns: Columns) -> None:
+        self.raw, self.kind, self.columns = raw, kind, columns
         self.in_service = np.ones(len(next(iter(columns.values()))), dtype=bool)
 
     def __getitem__(self, name: str) -> Any:
@@ -54,13 +54,13 @@ class _Table:
         name = f" ({cells['name']})" if cells.get("name") else ""
         others = f" See also {name_rows(rows[1:])}." if len(rows) > 1 else ""
         raise InputError(
-            f"{self.draft.source}, {self.kind} row {rows[0] + 1}{name}: "
+            f"{self.raw.source}, {self.kind} row {rows[0] + 1}{name}: "
             f"{cause.format(**cells)}{others}"
         )
 
     def note(self, rows: Bools, text: str) -> None:
         if rows.any():
-            self.draft.notes.append(f"{text}: {self.kind} {name_rows(np.flatnonzero(rows))}.")
+            self.raw.notes.append(f"{text}: {self.kind} {name_rows(np.flatnonzero(rows))}.")
 
     def require(self, *names: str, finite: bool = True, least: float = -np.inf) -> None:
         """Numbers in these columns. Rows out of service are not judged, but made harmless."""
@@ -89,7 +89,7 @@ class _Table:
 
 def _buses(table: _Table) -> Buses:
     if not len(table["number"]):
-        raise InputError(f"{table.draft.source}: the case has no buses.")
+        raise InputError(f"{table.raw.source}: the case has no buses.")
     table.require("number", "type", "area", "zone")
     for name in ("number", "area", "zone"):
         unfit = (table[name] % 1 != 0) | (np.abs(table[name]) > 2**53)
@@ -101,7 +101,7 @@ def _buses(table: _Table) -> Buses:
     table.refuse(~np.isin(table["type"], (1, 2, 3, 4)), "the bus type is {type:g}, not 1 to 4.")
     table.in_service = table["type"] != _ISOLATED
     if not table.in_service.any():
-        raise InputError(f"{table.draft.source}: every bus is isolated (type 4).")
+        raise InputError(f"{table.raw.source}: every bus is isolated (type 4).")
     table.require("load_mw", "shunt_mw", "load_mvar", "shunt_mvar")
 
     stranded = ~table.in_service & (table["load_mw"] != 0)
@@ -154,7 +154,7 @@ def _branches(table: _Table, buses: Buses) -> Branches:
 def _generators(table: _Table, buses: Buses) -> Generators:
     (bus,) = table.connect(buses, "bus")
     if not table.in_service.any():
-        raise InputError(f"{table.draft.source}: the case has no generator in service.")
+        raise InputError(f"{table.raw.source}: the case has no generator in service.")
     table.require("min_mw", "max_mw", finite=False)
     low, high = table["min_mw"], table["max_mw"]
     impossible = (low > high) | (low == np.inf) | (high == -np.inf)

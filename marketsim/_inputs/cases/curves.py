@@ -8,7 +8,7 @@ from math import isfinite
 import numpy as np
 
 from marketsim._arrays import Floats
-from marketsim._inputs.case import Costs
+from marketsim._data.case import Costs
 
 # Points printed to a few digits dent a straight curve. A dent no deeper than this share of the
 # curve's largest cost is bridged.

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim._arrays import Floats
+from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.lookup import name_rows
 
 LOAD_MARGIN = 10  # a profile may multiply the case's load by this before a stand-in can bind
@@ -18,9 +18,9 @@ def bound_generators(case: Case) -> Case:
     unlimited = np.flatnonzero(np.isinf(units.min_mw) | np.isinf(units.max_mw))
     if not len(unlimited):
         return case
-    draw, feed = (np.maximum(mw, 0) * units.in_service for mw in (-units.min_mw, units.max_mw))
+    draw, supply = (np.maximum(mw, 0) * units.in_service for mw in (-units.min_mw, units.max_mw))
     high = np.where(np.isinf(units.max_mw), _most(case, draw), units.max_mw)
-    low = np.where(np.isinf(units.min_mw), -_most(case, feed), units.min_mw)
+    low = np.where(np.isinf(units.min_mw), -_most(case, supply), units.min_mw)
     unbounded = np.flatnonzero(np.isinf(low) | np.isinf(high))
     if len(unbounded):
         raise InputError(

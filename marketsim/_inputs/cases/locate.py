@@ -5,7 +5,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from marketsim._errors import InputError
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 
 RTS_GMLC = "rts-gmlc"
 _RTS_REQUIRED = ("bus.csv", "branch.csv", "gen.csv")

@@ -8,8 +8,8 @@ from unicodedata import normalize
 import numpy as np
 
 from marketsim._arrays import Ints
+from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._scenario.schema import BranchChoice
 
 

@@ -5,11 +5,11 @@ import numpy as np
 from marketsim._arrays import Floats
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import NO_COST, Curve, piecewise, polynomial
-from marketsim._inputs.cases.draft import BRANCH, BUS, GENERATOR, LINK, Columns, Draft, columns
 from marketsim._inputs.cases.lookup import name_rows
 from marketsim._inputs.cases.matlab.statements import evaluate
+from marketsim._inputs.cases.raw_case import BRANCH, BUS, GENERATOR, LINK, Columns, RawCase, columns
 
-# A draft's column, by its 1-based place in MATPOWER's table.
+# A raw case's column, by its 1-based place in MATPOWER's table.
 _BUS = {"number": 1, "type": 2, "load_mw": 3, "load_mvar": 4, "shunt_mw": 5, "shunt_mvar": 6}
 _BUS |= {"area": 7, "voltage_pu": 8, "angle_deg": 9, "base_kv": 10, "zone": 11}
 _BUS |= {"max_voltage_pu": 12, "min_voltage_pu": 13}
@@ -31,7 +31,7 @@ _REFUSED = {
 }
 
 
-def read_matpower(text: str, source: str) -> Draft:
+def read_matpower(text: str, source: str) -> RawCase:
     file = _File(text, source)
     base = file.table("baseMVA", 1)
     if base.size != 1:
@@ -62,7 +62,7 @@ def read_matpower(text: str, source: str) -> Draft:
     file.labels("gen_name", generators["name"])
     file.labels("genfuel", generators["fuel"])
     file.account_for_the_rest()
-    return Draft(source, float(base.item()), buses, branches, generators, links, notes=file.notes)
+    return RawCase(source, float(base.item()), buses, branches, generators, links, notes=file.notes)
 
 
 class _File:

@@ -11,11 +11,12 @@ from pydantic import ValidationError
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, piecewise, polynomial
-from marketsim._inputs.cases.draft import STORE, Draft, columns
 from marketsim._inputs.cases.lookup import find_branch_among, find_generator_among
+from marketsim._inputs.cases.raw_case import STORE, RawCase, columns
 from marketsim._inputs.tables import Table, read_table
 from marketsim._scenario.keys import nearest
-from marketsim._scenario.schema import BranchOverride, GeneratorOverride, Scenario
+from marketsim._scenario.scenario import Scenario
+from marketsim._scenario.schema import BranchOverride, GeneratorOverride
 
 _Override = TypeVar("_Override", GeneratorOverride, BranchOverride)
 
@@ -28,22 +29,22 @@ _POINT = re.compile(
 )
 
 
-def apply_overrides(draft: Draft, scenario: Scenario) -> Draft:
-    names = tuple(draft.generators["name"])  # the file's, whatever is renamed on the way
-    start, end = draft.branches["from_bus"], draft.branches["to_bus"]
+def apply_overrides(raw: RawCase, scenario: Scenario) -> RawCase:
+    names = tuple(raw.generators["name"])  # the file's, whatever is renamed on the way
+    start, end = raw.branches["from_bus"], raw.branches["to_bus"]
     for unit, change, where in _targets(
-        _entries(scenario, "generators", GeneratorOverride, draft.notes),
-        lambda change, where: find_generator_among(names, change.generator, draft.source, where),
+        _entries(scenario, "generators", GeneratorOverride, raw.notes),
+        lambda change, where: find_generator_among(names, change.generator, raw.source, where),
     ):
-        _change_generator(draft, unit, change, where)
+        _change_generator(raw, unit, change, where)
     for branch, rerating, where in _targets(
-        _entries(scenario, "branches", BranchOverride, draft.notes),
-        lambda change, where: find_branch_among(start, end, change, draft.source, where),
+        _entries(scenario, "branches", BranchOverride, raw.notes),
+        lambda change, where: find_branch_among(start, end, change, raw.source, where),
     ):
-        _change_branch(draft, branch, rerating, where)
+        _change_branch(raw, branch, rerating, where)
     for rating in ("rating_a", "rating_b", "rating_c"):
-        draft.branches[rating] *= scenario.network.rating_scale
-    return _with_storage(draft, scenario)
+        raw.branches[rating] *= scenario.network.rating_scale
+    return _with_storage(raw, scenario)
 
 
 def _targets(
@@ -58,8 +59,8 @@ def _targets(
         yield index, change, where
 
 
-def _change_generator(draft: Draft, unit: int, change: GeneratorOverride, where: str) -> None:
-    table = draft.generators
+def _change_generator(raw: RawCase, unit: int, change: GeneratorOverride, where: str) -> None:
+    table = raw.generators
     for key in _COPIED:
         if getattr(change, key) is not None:
             table[key][unit] = getattr(change, key)
@@ -102,8 +103,8 @@ def _changed_cost(curve: Curve, change: GeneratorOverride, where: str) -> Curve:
     return curve
 
 
-def _change_branch(draft: Draft, branch: int, change: BranchOverride, where: str) -> None:
-    table = draft.branches
+def _change_branch(raw: RawCase, branch: int, change: BranchOverride, where: str) -> None:
+    table = raw.branches
     if change.rating_mw is not None:
         table["rating_a"][branch] = change.rating_mw
     if change.emergency_rating_mw is not None:
@@ -119,21 +120,21 @@ def _change_branch(draft: Draft, branch: int, change: BranchOverride, where: str
         table["rating_b"][branch] = table["rating_c"][branch] = emergency
 
 
-def _with_storage(draft: Draft, scenario: Scenario) -> Draft:
+def _with_storage(raw: RawCase, scenario: Scenario) -> RawCase:
     if scenario.storage is None:
-        return draft
+        return raw
     stores = columns(STORE, len(scenario.storage))
     for row, store in enumerate(scenario.storage):
-        kind = draft.buses["type"][draft.buses["number"] == store.bus]
+        kind = raw.buses["type"][raw.buses["number"] == store.bus]
         if not len(kind) or kind[0] == 4:
             cause = "is isolated in" if len(kind) else "is not in"
             where = scenario.where("storage", row, "bus")
-            raise InputError(f"{where}: bus {store.bus} {cause} {draft.source}.")
+            raise InputError(f"{where}: bus {store.bus} {cause} {raw.source}.")
         for key in ("bus", "power_mw", "energy_mwh", "efficiency"):
             stores[key][row] = getattr(store, key)
         stores["name"][row] = store.name or ""
         stores["initial_mwh"][row] = store.initial * store.energy_mwh
-    return replace(draft, stores=stores)
+    return replace(raw, stores=stores)
 
 
 def _entries(

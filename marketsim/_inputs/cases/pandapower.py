@@ -10,8 +10,8 @@ from typing import Any
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import NO_COST, Curve
-from marketsim._inputs.cases.draft import BRANCH, Draft, append_row
 from marketsim._inputs.cases.powerio_reader import read_with_powerio
+from marketsim._inputs.cases.raw_case import BRANCH, RawCase, append_row
 
 Row = dict[str, Any]
 
@@ -25,7 +25,7 @@ _NEEDED = {
 }
 
 
-def read_pandapower(text: str, source: str) -> Draft:
+def read_pandapower(text: str, source: str) -> RawCase:
     document, tables = _load(text, source)
     _check(tables, source)
     net = document["_object"]
@@ -34,34 +34,34 @@ def read_pandapower(text: str, source: str) -> Draft:
         unmapped = name in ("ward", "xward", "motor", "impedance", "trafo3w", "controller")
         if name == "switch" or name.startswith(("res_", *_IRRELEVANT)) or (unused and unmapped):
             del net[name]
-    draft = read_with_powerio(json.dumps(document), "pandapower-json", source, _is_fatal)
+    raw = read_with_powerio(json.dumps(document), "pandapower-json", source, _is_fatal)
 
     branches = [row for name in ("line", "trafo") for row in tables.get(name, [])]
     units = [row for name in ("gen", "ext_grid", "sgen") for row in tables.get(name, [])]
     for table, rows in (
-        (draft.buses, tables.get("bus", [])),
-        (draft.branches, branches),
-        (draft.generators, units),
+        (raw.buses, tables.get("bus", [])),
+        (raw.branches, branches),
+        (raw.generators, units),
     ):
         if len(rows) != len(table["name"]):
             raise InputError(f"{source}: only some of its buses, branches or units could be read.")
         table["name"][:] = [str(row.get("name", "")) for row in rows]
     for index, row in enumerate(branches):
-        draft.branches["rating_a"][index] *= (
+        raw.branches["rating_a"][index] *= (
             row.get("df", 1) * row.get("max_loading_percent", 100) / 100
         )
     piecewise = {(row.get("et"), row.get("element")) for row in tables.get("pwl_cost", [])}
-    costs = draft.generators["cost"]
+    costs = raw.generators["cost"]
     for index, row in enumerate(units):
         if (row["table"], row["index"]) in piecewise:  # the first slope holds from 0 MW
             costs[index] = replace(costs[index], no_load=0.0)
-        _settle_unit(draft, index, row)
-    _apply_switches(draft, tables.get("switch", []), branches)
-    draft.notes.append(
+        _settle_unit(raw, index, row)
+    _apply_switches(raw, tables.get("switch", []), branches)
+    raw.notes.append(
         "A bus's number is its pandapower index plus 1. Branch rows count lines, then "
         "transformers; generator rows count gen, ext_grid, then sgen."
     )
-    return draft
+    return raw
 
 
 def _is_fatal(finding: str) -> bool:
@@ -124,8 +124,8 @@ def _problem(row: Row) -> str | None:
     return None
 
 
-def _settle_unit(draft: Draft, index: int, row: Row) -> None:
-    units = draft.generators
+def _settle_unit(raw: RawCase, index: int, row: Row) -> None:
+    units = raw.generators
     cost: Curve = units["cost"][index]
     # pandapower's defaults. On an external grid the flag concerns only the voltage.
     if row["table"] != "ext_grid" and not row.get("controllable", row["table"] == "gen"):
@@ -133,18 +133,18 @@ def _settle_unit(draft: Draft, index: int, row: Row) -> None:
         units["cost"][index] = Curve() if cost == NO_COST else cost
     elif row["table"] != "ext_grid" and "max_p_mw" not in row:
         note = "Units without max_p_mw run at most at their p_mw."
-        if note not in draft.notes:
-            draft.notes.append(note)
+        if note not in raw.notes:
+            raw.notes.append(note)
 
 
-def _apply_switches(draft: Draft, switches: list[Row], branches: list[Row]) -> None:
+def _apply_switches(raw: RawCase, switches: list[Row], branches: list[Row]) -> None:
     """An open switch takes its branch out. One between two buses is a branch of no reactance."""
     kinds = {"line": "l", "trafo": "t"}
     place = {(kinds[row["table"]], row["index"]): index for index, row in enumerate(branches)}
     for switch in switches:
         if switch["et"] == "b":
             append_row(
-                draft.branches,
+                raw.branches,
                 BRANCH,
                 name=str(switch.get("name", "")),
                 from_bus=switch["bus"] + 1,
@@ -153,4 +153,4 @@ def _apply_switches(draft: Draft, switches: list[Row], branches: list[Row]) -> N
                 reactance_pu=0,
             )
         elif not switch["closed"] and (switch["et"], switch["element"]) in place:
-            draft.branches["status"][place[switch["et"], switch["element"]]] = 0
+            raw.branches["status"][place[switch["et"], switch["element"]]] = 0

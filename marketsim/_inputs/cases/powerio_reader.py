@@ -8,25 +8,25 @@ import numpy as np
 import powerio
 
 from marketsim._errors import InputError
-from marketsim._inputs.cases.draft import (
+from marketsim._inputs.cases.matpower import cost_curve
+from marketsim._inputs.cases.raw_case import (
     BRANCH,
     BUS,
     GENERATOR,
     LINK,
     STORE,
     Columns,
-    Draft,
+    RawCase,
     append_row,
     columns,
 )
-from marketsim._inputs.cases.matpower import cost_curve
 
 Records = list[dict[str, Any]]
 
 _BUS_TYPES = {"PQ": 1, "PV": 2, "REF": 3, "ISOLATED": 4}
 _MOST_NOTES = 10
 
-# A draft's column, by powerio's name for it.
+# A raw case's column, by powerio's name for it.
 _BUS = {"number": "id", "area": "area", "zone": "zone", "base_kv": "base_kv", "voltage_pu": "vm"}
 _BUS |= {"angle_deg": "va", "min_voltage_pu": "vmin", "max_voltage_pu": "vmax"}
 _WINDING = {"tap": "tap", "shift_deg": "shift"}
@@ -43,7 +43,7 @@ _STORE |= {"initial_mwh": "energy"}
 
 def read_with_powerio(
     text: str, file_format: str, source: str, is_fatal: Callable[[str], bool]
-) -> Draft:
+) -> RawCase:
     """`is_fatal` judges a warning by 'CODE: message'. The others become notes."""
     try:
         module = powerio.parse(io.BytesIO(text.encode()), format=file_format, name="case")
@@ -62,7 +62,7 @@ def read_with_powerio(
     branches = net.branches
     if any(branch["in_service"] and (branch["g_fr"] or branch["g_to"]) for branch in branches):
         notes.append("The shunt conductance of branches, such as iron loss, is left out.")
-    draft = Draft(
+    raw = RawCase(
         source,
         net.base_mva,
         _buses(net),
@@ -73,14 +73,14 @@ def read_with_powerio(
         notes,
     )
     for transformer in net.transformers_3w:
-        _add_star(draft, transformer)
+        _add_star(raw, transformer)
     for switch in net.switches:
         ends = {"from_bus": switch["from_id"], "to_bus": switch["to_id"]}
         rating = switch["thermal_rating"] or 0.0
         append_row(
-            draft.branches, BRANCH, **ends, status=switch["closed"], reactance_pu=0, rating_a=rating
+            raw.branches, BRANCH, **ends, status=switch["closed"], reactance_pu=0, rating_a=rating
         )
-    return draft
+    return raw
 
 
 def _table(layout: dict[str, Any], records: Records, keys: dict[str, str]) -> Columns:
@@ -133,9 +133,9 @@ def _stores(records: Records, source: str) -> Columns:
     return stores
 
 
-def _add_star(draft: Draft, transformer: dict[str, Any]) -> None:
+def _add_star(raw: RawCase, transformer: dict[str, Any]) -> None:
     """A three-winding transformer is three branches that meet at a new bus."""
-    buses, windings = draft.buses, transformer["windings"]
+    buses, windings = raw.buses, transformer["windings"]
     star, first = buses["number"].max() + 1, np.argmax(buses["number"] == windings[0]["bus"])
     like_first = {key: buses[key][first] for key in ("area", "zone", "base_kv")}
     append_row(buses, BUS, number=star, name=transformer["name"] or "", **like_first)
@@ -144,7 +144,7 @@ def _add_star(draft: Draft, transformer: dict[str, Any]) -> None:
     for k, winding in enumerate(windings):
         impedance = np.round(between.sum() / 2 - between[(k + 1) % 3], 12)  # so that 0 is 0
         append_row(
-            draft.branches,
+            raw.branches,
             BRANCH,
             from_bus=winding["bus"],
             to_bus=star,

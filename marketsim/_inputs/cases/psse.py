@@ -8,8 +8,8 @@ import re
 from collections import defaultdict
 
 from marketsim._errors import InputError
-from marketsim._inputs.cases.draft import Draft
 from marketsim._inputs.cases.powerio_reader import read_with_powerio
+from marketsim._inputs.cases.raw_case import RawCase
 
 _SECTIONS = (
     "BUS, LOAD, FIXED SHUNT, GENERATOR, BRANCH, SYSTEM SWITCHING DEVICE, TRANSFORMER, AREA, "
@@ -23,30 +23,30 @@ _BEGIN = re.compile(r"BEGIN\s+(.+?)\s+DATA", re.IGNORECASE)
 _NO_LIMIT_MW = 9999  # PSS/E's default for PT, and negated for PB
 
 
-def read_psse(text: str, source: str) -> Draft:
+def read_psse(text: str, source: str) -> RawCase:
     walk = _Walk(text, source)
-    draft = read_with_powerio("\n".join(walk.lines), "psse", source, _is_fatal)
+    raw = read_with_powerio("\n".join(walk.lines), "psse", source, _is_fatal)
     buses, units = walk.records["BUS"], walk.records["GENERATOR"]
-    found = {"BUS": draft.buses["number"], "GENERATOR": draft.generators["bus"]}
-    for section, rows in (found | {"BRANCH": draft.branches["status"]}).items():
+    found = {"BUS": raw.buses["number"], "GENERATOR": raw.generators["bus"]}
+    for section, rows in (found | {"BRANCH": raw.branches["status"]}).items():
         if len(rows) < len(walk.records[section]):
             raise InputError(
                 f"{source}: only {len(rows)} of {len(walk.records[section])} {section.lower()} "
                 "records could be read."
             )
-    draft.buses["name"][: len(buses)] = [_text(bus, 1) for bus in buses]
-    draft.generators["name"][:] = [f"{unit[0]}_{_text(unit, 1) or 1}" for unit in units]
+    raw.buses["name"][: len(buses)] = [_text(bus, 1) for bus in buses]
+    raw.generators["name"][:] = [f"{unit[0]}_{_text(unit, 1) or 1}" for unit in units]
 
-    low, high = draft.generators["min_mw"], draft.generators["max_mw"]
-    unset = int(((low == -_NO_LIMIT_MW) & (draft.generators["status"] > 0)).sum())
+    low, high = raw.generators["min_mw"], raw.generators["max_mw"]
+    unset = int(((low == -_NO_LIMIT_MW) & (raw.generators["status"] > 0)).sum())
     if unset or (high == _NO_LIMIT_MW).any():
-        draft.notes.append(
+        raw.notes.append(
             f"Generator limits of ±{_NO_LIMIT_MW} MW, PSS/E's defaults, are taken as they stand"
             + (f": {unset} units may run backwards, as loads." if unset else ".")
         )
-    if (draft.links["status"] > 0).any():
-        draft.notes.append("DC lines keep to their schedules, since a RAW file does not rate them.")
-    return draft
+    if (raw.links["status"] > 0).any():
+        raw.notes.append("DC lines keep to their schedules, since a RAW file does not rate them.")
+    return raw
 
 
 def _is_fatal(finding: str) -> bool:

@@ -3,18 +3,18 @@
 import re
 from pathlib import Path
 
+from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.build import build_case
-from marketsim._inputs.cases.draft import Draft
 from marketsim._inputs.cases.limits import bound_generators
 from marketsim._inputs.cases.locate import case_path
 from marketsim._inputs.cases.matpower import read_matpower
 from marketsim._inputs.cases.overrides import apply_overrides
 from marketsim._inputs.cases.pandapower import read_pandapower
 from marketsim._inputs.cases.psse import read_psse
+from marketsim._inputs.cases.raw_case import RawCase
 from marketsim._inputs.cases.rts import read_rts
-from marketsim._scenario.schema import Scenario
+from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.text import decode, read_bytes
 
 MAX_CASE_MB = 256
@@ -26,11 +26,11 @@ _MATPOWER = re.compile(r"^[ \t]*(?:function\b|mpc\.\w+[ \t]*=)", re.MULTILINE)
 
 def read_case(scenario: Scenario) -> Case:
     """The grid, with the scenario's overrides, rating_scale and storage applied."""
-    draft = _read_draft(case_path(scenario), scenario.network.case)
-    return bound_generators(build_case(apply_overrides(draft, scenario)))
+    raw = _read_raw(case_path(scenario), scenario.network.case)
+    return bound_generators(build_case(apply_overrides(raw, scenario)))
 
 
-def _read_draft(path: Path, source: str) -> Draft:
+def _read_raw(path: Path, source: str) -> RawCase:
     if path.is_dir():
         return read_rts(path, source)
     content = read_bytes(path, MAX_CASE_MB)

@@ -8,17 +8,17 @@ import numpy as np
 from marketsim._arrays import Bools, Floats
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, piecewise
-from marketsim._inputs.cases.draft import (
+from marketsim._inputs.cases.locate import rts_files
+from marketsim._inputs.cases.raw_case import (
     BRANCH,
     BUS,
     GENERATOR,
     LINK,
     STORE,
     Columns,
-    Draft,
+    RawCase,
     columns,
 )
-from marketsim._inputs.cases.locate import rts_files
 from marketsim._inputs.tables import read_table
 
 _BASE_MVA = 100.0  # the layout does not state it
@@ -26,13 +26,13 @@ _TONNES_PER_POUND = 0.45359237e-3
 _BUS_TYPES = {"pq": 1, "pv": 2, "ref": 3, "isolated": 4, "1": 1, "2": 2, "3": 3, "4": 4}
 
 
-def read_rts(folder: Path, source: str) -> Draft:
+def read_rts(folder: Path, source: str) -> RawCase:
     sheets = {name: _Sheet(path) for name, path in rts_files(folder).items()}
     gen = sheets["gen.csv"]
     if not len(gen):
         raise InputError(f"{gen.path}: has no rows.")
     kind = np.char.upper(gen.text("Unit Type"))
-    draft = Draft(
+    raw = RawCase(
         source,
         _BASE_MVA,
         _buses(sheets["bus.csv"]),
@@ -42,12 +42,12 @@ def read_rts(folder: Path, source: str) -> Draft:
         _stores(gen, kind == "STORAGE", sheets.get("storage.csv")),
     )
     if (kind == "CSP").any():
-        draft.notes.append(
+        raw.notes.append(
             "Concentrating solar plants are left out of service, as their heat storage is not "
-            f"modelled: {', '.join(draft.generators['name'][kind == 'CSP'])}."
+            f"modelled: {', '.join(raw.generators['name'][kind == 'CSP'])}."
         )
-    draft.notes.extend(note for sheet in sheets.values() for note in sheet.table.notes)
-    return draft
+    raw.notes.extend(note for sheet in sheets.values() for note in sheet.table.notes)
+    return raw
 
 
 class _Sheet:

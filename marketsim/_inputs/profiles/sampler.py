@@ -14,7 +14,7 @@ from marketsim._inputs.tables import simplified
 
 
 @dataclass(frozen=True)
-class Feed:
+class TimeSeries:
     actual: Source
     day_ahead: Source | None = None  # None: hourly means of the actual
     forecast: Source | None = None  # None: the actual
@@ -65,9 +65,9 @@ class Sampler:
         forecast = actual if same else np.hstack([part.forecast for part in parts])
         return Versions(actual, forecast, np.hstack([part.day_ahead for part in parts]))
 
-    def sample(self, feed: Feed, check: Callable[[Profile], None]) -> Versions:
-        """`check` sees each of the feed's files, and raises if its values make no sense."""
-        profile = self.reader.read(feed.actual)
+    def sample(self, series: TimeSeries, check: Callable[[Profile], None]) -> Versions:
+        """`check` sees each of the series' files, and raises if its values make no sense."""
+        profile = self.reader.read(series.actual)
         check(profile)
 
         def version(source: Source | None, window: Window) -> Floats:
@@ -78,8 +78,8 @@ class Sampler:
             return self._on(other, window)
 
         actual = version(None, self.real_time)
-        forecast = version(feed.forecast, self.real_time) if feed.forecast else actual
-        day_ahead = version(feed.day_ahead, self.hourly) if self.hourly else actual[:0]
+        forecast = version(series.forecast, self.real_time) if series.forecast else actual
+        day_ahead = version(series.day_ahead, self.hourly) if self.hourly else actual[:0]
         return Versions(actual, forecast, day_ahead)
 
     def _on(self, profile: Profile, window: Window) -> Floats:

@@ -8,7 +8,7 @@ upper.
 import numpy as np
 
 from marketsim._arrays import Bools, Floats
-from marketsim._inputs.case import Costs
+from marketsim._data.case import Costs
 
 TANGENTS = 15  # for each quadratic unit, the two at its ends included
 

@@ -12,7 +12,7 @@ from pypower.api import case24_ieee_rts, ppoption, rundcopf
 import marketsim
 from marketsim._audit import audit_run
 from marketsim._run import run_scenario
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from tests.support.case_files import (
     bus,
     converted,

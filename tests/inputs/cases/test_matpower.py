@@ -6,7 +6,7 @@ import pytest
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases import locate
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from tests.support.case_files import bus, case_text, dcline, gen, line, poly, read, write_case
 
 NAN, INF = "NaN", "Inf"

@@ -4,7 +4,7 @@ import pytest
 from marketsim._errors import InputError
 from marketsim._inputs.cases.locate import case_files
 from marketsim._inputs.cases.lookup import find_branch, find_generator
-from marketsim._scenario.load import load_scenario
+from marketsim._scenario.scenario import load_scenario
 from marketsim._scenario.schema import BranchChoice
 from tests.support.case_files import bus, line, points, poly, read, write_case
 

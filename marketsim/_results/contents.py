@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from marketsim._inputs.bundle import Inputs
+from marketsim._data.inputs import Inputs
 from marketsim._results.tables import COMPARISONS, GRIDS, TABLES
 from marketsim._simulation.device_log import device_table
 from marketsim._simulation.recorder import Column

@@ -3,24 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from marketsim._arrays import Floats, Ints
-from marketsim._inputs.case import Case
-from marketsim._inputs.series import ReserveProduct, Series
-from marketsim._inputs.timeline import Timeline
-from marketsim._scenario.schema import Scenario
-
-
-@dataclass(frozen=True)
-class Devices:
-    """Each may set its branch's reactance to x*(1 + r), with r from low to high."""
-
-    branch: Ints
-    low: Floats  # -1 < low <= 0 <= high
-    high: Floats
-    max_step: Floats  # inf: no limit
-
-    def __len__(self) -> int:
-        return len(self.branch)
+from marketsim._arrays import Ints
+from marketsim._data.case import Case
+from marketsim._data.devices import Devices
+from marketsim._data.series import ReserveProduct, Series
+from marketsim._data.timeline import Timeline
+from marketsim._scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)

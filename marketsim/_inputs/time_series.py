@@ -6,35 +6,36 @@ from pathlib import Path
 import numpy as np
 
 from marketsim._arrays import Bools, Ints
+from marketsim._data.case import Case
+from marketsim._data.series import ReserveProduct
 from marketsim._errors import InputError
-from marketsim._inputs.case import Case
 from marketsim._inputs.cases.lookup import find_generator
 from marketsim._inputs.profiles.reader import Source
-from marketsim._inputs.profiles.sampler import Feed
-from marketsim._inputs.series import ReserveProduct
-from marketsim._scenario.schema import Availability, ProfileFile, Reserve, Scenario
+from marketsim._inputs.profiles.sampler import TimeSeries
+from marketsim._scenario.scenario import Scenario
+from marketsim._scenario.schema import Availability, ProfileFile, Reserve
 
 
 @dataclass(frozen=True)
-class LoadFeed:
-    feed: Feed
+class LoadSeries:
+    series: TimeSeries
     by: str
     unit: str
     packaged: bool = False  # load.profile: rts-gmlc, which is in MW by area whatever is asked
 
 
 @dataclass(frozen=True)
-class AvailabilityFeed:
-    feed: Feed
+class AvailabilitySeries:
+    series: TimeSeries
     unit: str
     must_take: bool
     generators: Ints | None = None  # of each column; None: the header names them
 
 
 @dataclass(frozen=True)
-class ReserveFeed:
+class ReserveSeries:
     product: ReserveProduct
-    mw: Feed | float = 0.0
+    mw: TimeSeries | float = 0.0
     share_of_load: float = 0.0
     buses: Bools | None = None  # whose load that is a share of
 
@@ -45,28 +46,28 @@ def listed_source(path: Path | str, section: ProfileFile) -> Source:
     return Source(Path(path), section, (column,) if column else (), per_element)
 
 
-def listed_feed(actual: Path | str, day_ahead: Path | None, section: ProfileFile) -> Feed:
+def listed_series(actual: Path | str, day_ahead: Path | None, section: ProfileFile) -> TimeSeries:
     hourly = listed_source(day_ahead, section) if day_ahead else None
-    return Feed(listed_source(actual, section), hourly)
+    return TimeSeries(listed_source(actual, section), hourly)
 
 
-def listed_availability(scenario: Scenario) -> list[AvailabilityFeed]:
+def listed_availability(scenario: Scenario) -> list[AvailabilitySeries]:
     return [
-        AvailabilityFeed(
-            listed_feed(entry.profile, entry.day_ahead, entry), entry.unit, entry.must_take
+        AvailabilitySeries(
+            listed_series(entry.profile, entry.day_ahead, entry), entry.unit, entry.must_take
         )
         for entry in scenario.availability
     ]
 
 
-def listed_reserves(scenario: Scenario, case: Case) -> list[ReserveFeed]:
+def listed_reserves(scenario: Scenario, case: Case) -> list[ReserveSeries]:
     return [
         _reserve(scenario, case, index, reserve)
         for index, reserve in enumerate(scenario.reserves or [])
     ]
 
 
-def _reserve(scenario: Scenario, case: Case, index: int, reserve: Reserve) -> ReserveFeed:
+def _reserve(scenario: Scenario, case: Case, index: int, reserve: Reserve) -> ReserveSeries:
     buses = (
         np.full(len(case.buses), True) if reserve.area is None else case.buses.area == reserve.area
     )
@@ -88,8 +89,8 @@ def _reserve(scenario: Scenario, case: Case, index: int, reserve: Reserve) -> Re
         day_ahead_only=reserve.day_ahead_only,
     )
     mw = (
-        listed_feed(reserve.mw, None, reserve)
+        listed_series(reserve.mw, None, reserve)
         if isinstance(reserve.mw, Path)
         else reserve.mw or 0.0
     )
-    return ReserveFeed(product, mw, reserve.share_of_load or 0.0, buses)
+    return ReserveSeries(product, mw, reserve.share_of_load or 0.0, buses)

@@ -105,7 +105,7 @@ def append_row(table: Columns, layout: dict[str, Any], **given: Any) -> None:
 
 
 @dataclass(frozen=True)
-class Draft:
+class RawCase:
     source: str
     base_mva: float
     buses: Columns
