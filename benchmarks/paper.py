@@ -17,11 +17,14 @@ from pathlib import Path
 import pandas as pd
 
 import marketsim
+from marketsim._formulation.interval import Horizon
+from marketsim._formulation.interval_builder import IntervalBuilder, Service
 from marketsim._inputs.read import read_inputs
-from marketsim._sced.blocks.base import Horizon
-from marketsim._sced.dispatcher import Dispatcher
-from marketsim._sced.market import Markets
-from marketsim._simulation.conditions import Conditions
+from marketsim._methods.facts import facts_dispatch
+from marketsim._methods.guesses import Known
+from marketsim._methods.sign_rules import SIGN_RULES
+from marketsim._methods.two_stage import dcopf
+from marketsim._sced.sced import Markets, Sced
 from marketsim._studies.prepare import place_devices
 
 SCENARIOS = Path(__file__).resolve().parents[1] / "scenarios"
@@ -52,22 +55,25 @@ def shipped(table: str, reference: Path) -> marketsim.Scenario:
 def solved_cells(scenario: marketsim.Scenario) -> pd.DataFrame:
     """Each cell from a cold start, stage one included. CPU time, without compiling the model."""
     inputs = read_inputs(scenario)
-    conditions = Conditions(inputs)
-    markets = Markets(Horizon(conditions.system, 1, 1.0))
+    intervals = IntervalBuilder(inputs)
+    markets = Markets(Horizon(intervals.system, 1, 1.0))
     rows = []
     for count in scenario.sweep["facts.place.count"]:
         for size in scenario.sweep["facts.place.range"]:
             cell = scenario.changed({"facts.place.count": count, "facts.place.range": size})
             devices = place_devices(replace(inputs, scenario=cell))[0]
             row = {"devices": count, "range": size, "rows": " ".join(map(str, devices.branch + 1))}
-            placed = Conditions(replace(inputs, devices=devices))
-            outlook, state = placed.real_time(0, placed.all_in_service()), placed.first_state()
-            row["static"] = Dispatcher(markets).static(outlook, state).cost
+            placed = IntervalBuilder(replace(inputs, devices=devices))
+            data, state = (
+                placed.real_time(0, Service.intact(inputs.case)),
+                placed.first_state(devices),
+            )
+            row["static"] = dcopf(Sced(markets), data, state).cost
             for signs in ("two_stage", "warm", "milp"):
                 began = time.process_time()
-                stage_one = Dispatcher(markets).static(outlook, state)
-                facts = Dispatcher(markets, devices)
-                row[signs] = facts.with_devices(outlook, state, signs, lambda s=stage_one: s).cost
+                stage_one = dcopf(Sced(markets), data, state)
+                known, facts = Known(lambda s=stage_one: s), Sced(markets, devices)
+                row[signs] = facts_dispatch(facts, data, state, SIGN_RULES[signs], known).cost
                 row[f"{signs}_ms"] = 1000 * (time.process_time() - began)
             rows.append(row)
     return pd.DataFrame(rows)

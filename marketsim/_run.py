@@ -24,9 +24,9 @@ from marketsim._results.reader import Results
 from marketsim._results.state import read_state
 from marketsim._results.tables import FAILED_MODEL, REPORT, SUMMARY
 from marketsim._results.writer import RunWriter, first_checkpoint, stored_devices
-from marketsim._sced.lp.highs import SolverFailure
 from marketsim._scenario.scenario import Scenario, load_scenario
 from marketsim._simulation.simulate import simulate
+from marketsim._solver.highs import SolverFailure
 from marketsim._studies.prepare import place_devices, validate
 
 Progress = Callable[[str, int, int], None]  # what is going on, how much is done, out of how much
@@ -152,7 +152,6 @@ def _simulate(folder: Path, inputs: Inputs, start: dict[str, Any], progress: Pro
     steps, done = inputs.timeline.steps, start["steps_done"]
     writer = RunWriter(folder, inputs, start)
     try:
-        writer.open()
         progress("Simulating", done, steps)
         if done < steps:
             resume = (done, start["state"]) if done else None

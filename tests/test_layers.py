@@ -1,21 +1,38 @@
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import marketsim
 
-LAYERS = ["_errors", "_arrays", "_scenario", "_inputs", "_grid", "_sced", "_simulation", "_studies"]
+OPTIMISER = ["_network", "_solver", "_formulation", "_sced", "_methods", "_studies", "_simulation"]
+LAYERS = ["_errors", "_arrays", "_scenario", "_data", "_inputs", *OPTIMISER]
 LAYERS += ["_results", "_audit", "_report", "_run", "_sweep", "_cli"]
-OPTIMISER = {"_grid", "_sced", "_simulation", "_studies"}
+
+
+def imports_by_module():
+    """Those inside functions and those for type checking count too."""
+    root = Path(marketsim.__file__).parent
+    paths = {
+        ".".join(path.relative_to(root.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in root.rglob("*.py")
+    }
+    found = {module: set() for module in paths}
+    for module, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("marketsim."):
+                names = (f"{node.module}.{alias.name}" for alias in node.names)
+                found[module] |= {name if name in paths else node.module for name in names}
+    return found
 
 
 def imports_by_layer():
-    root, found = Path(marketsim.__file__).parent, {}
-    for path in root.rglob("*.py"):
-        layer = path.relative_to(root).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("marketsim."):
-                found.setdefault(layer, set()).add(node.module.split(".")[1])
-    return {layer: used for layer, used in found.items() if not layer.startswith("__")}
+    found = {layer: set() for layer in LAYERS}
+    for module, used in imports_by_module().items():
+        if module not in ("marketsim", "marketsim.__main__"):
+            found[module.split(".")[1]] |= {name.split(".")[1] for name in used}
+    return found
 
 
 def test_imports_run_one_way():
@@ -23,5 +40,15 @@ def test_imports_run_one_way():
         assert used <= set(LAYERS[: LAYERS.index(layer) + 1]), layer
 
 
-def test_the_audit_shares_no_code_with_the_optimiser():
-    assert not imports_by_layer()["_audit"] & OPTIMISER
+def test_every_imported_module_exists_and_none_is_on_a_circle():
+    imports = imports_by_module()
+    assert set(TopologicalSorter(imports).static_order()) == set(imports)
+
+
+def test_stored_results_need_nothing_of_the_optimiser():
+    for layer in ("_results", "_audit", "_report"):
+        assert not imports_by_layer()[layer] & set(OPTIMISER), layer
+
+
+def test_the_solver_knows_nothing_of_grids():
+    assert imports_by_layer()["_solver"] <= {"_errors", "_arrays", "_solver"}

@@ -7,21 +7,21 @@ from pathlib import Path
 
 import numpy as np
 
+from marketsim._formulation.monitored import MonitoredLimits
 from marketsim._run import run_scenario
-from marketsim._sced.network.monitored import Monitored
 from marketsim._scenario.scenario import load_scenario
 
 
-def track_monitored() -> weakref.WeakSet[Monitored]:
+def track_monitored() -> weakref.WeakSet[MonitoredLimits]:
     """Every living set of limit rows, from now on."""
-    living: weakref.WeakSet[Monitored] = weakref.WeakSet()
-    build = Monitored.__init__
+    living: weakref.WeakSet[MonitoredLimits] = weakref.WeakSet()
+    build = MonitoredLimits.__init__
 
-    def build_and_track(self: Monitored, *args: object, **keys: object) -> None:
+    def build_and_track(self: MonitoredLimits, *args: object, **keys: object) -> None:
         build(self, *args, **keys)
         living.add(self)
 
-    Monitored.__init__ = build_and_track
+    MonitoredLimits.__init__ = build_and_track
     return living
 
 

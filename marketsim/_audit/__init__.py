@@ -19,7 +19,7 @@ from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._inputs.outages import random_outages
 from marketsim._results.reader import Results
-from marketsim._results.tables import GRIDS, TABLES
+from marketsim._results.tables import TABLES
 
 Progress = Callable[[str, int, int], None]
 
@@ -53,13 +53,14 @@ def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Prog
     inputs, timeline = replace(inputs, devices=devices), inputs.timeline
     outages = Outages(inputs.case, inputs.outages + random_outages(inputs, devices), findings)
     setpoints = Setpoints(devices, findings)
-    grids = {grid: GridReplay(grid, inputs, results.tables, findings) for grid in GRIDS}
+    replays = [GridReplay(grid, inputs, results.tables, findings) for grid in inputs.grids.detailed]
     streams = {
-        name: by_interval(results, name, timeline)
+        name: by_interval(results, name, inputs)
         for name, table in TABLES.items()
-        if "time" in table.dtypes and name not in _NOT_REPLAYED
+        if "time" in table.columns and name not in _NOT_REPLAYED
     }
     layout = None
+    shares_commitment = inputs.commits and inputs.scenario.commitment.facts == "shared"
     for step in range(timeline.steps):
         findings.place = ""
         tables = {name: next(stream) for name, stream in streams.items()}
@@ -71,18 +72,20 @@ def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Prog
             layout = Layout(inputs, branch_works)
         setpoints.advance(tables["setpoints"], outages.working("device"), branch_works)
         setpoints.check_corrective(tables["contingency_setpoints"], outages.working("device"))
-        for grid, setpoint in zip(GRIDS, (np.zeros(len(devices)), setpoints.now), strict=True):
-            findings.place = f"{timeline.label(step)}, {grid} grid: "
-            flow = grids[grid].advance(step, tables, layout, unit_works, setpoint)
-        setpoints.check_flows(flow, tables["setpoints"], tables["reversals"])
-        if inputs.commits and inputs.scenario.commitment.facts == "shared":
-            same = grids["static"].units.on == grids["facts"].units.on
-            findings.require("commitment", same.all(), "it is not the static grid's commitment")
+        for replay in replays:
+            findings.place = f"{timeline.label(step)}, {replay.grid.name} grid: "
+            setpoint = setpoints.now if replay.grid.has_devices else np.zeros(len(devices))
+            flow = replay.advance(step, tables, layout, unit_works, setpoint)
+            if replay.grid.has_devices:
+                setpoints.check_flows(flow, tables["setpoints"], tables["reversals"])
+            if shares_commitment and replay is not replays[0]:
+                same = replay.units.on == replays[0].units.on
+                findings.require("commitment", same.all(), "it is not the static grid's commitment")
         progress("Auditing", step + 1, timeline.steps)
     findings.place = ""
     for stream in streams.values():
         next(stream, None)  # which finds rows left over after the last interval's
     setpoints.check_counts(results.devices)
-    for grid in GRIDS if inputs.settles else ():
-        check_settlement(results, grid, grids[grid].units, findings)
+    for replay in replays if inputs.settles else ():
+        check_settlement(results, replay.grid.name, replay.units, findings)
     findings.place = ""

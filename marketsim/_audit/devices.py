@@ -8,7 +8,7 @@ import pandas as pd
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.findings import EXACT, MW, Findings, of
 from marketsim._audit.stored import Rows, Unusable
-from marketsim._data.devices import Devices
+from marketsim._data.devices import Devices, variable_reactances
 from marketsim._data.inputs import Inputs
 
 _SETPOINT = 1e-7
@@ -20,14 +20,14 @@ def checked_devices(inputs: Inputs, table: pd.DataFrame, findings: Findings) -> 
     branch = rows.indices("branch", len(inputs.case.branches))
     if len(set(branch)) < len(branch):
         raise Unusable("devices.csv lists a branch twice")
-    devices = Devices(branch, rows["min"], rows["max"], rows["max_step"])
+    devices = variable_reactances(branch, rows["min"], rows["max"], rows["max_step"])
     if place := inputs.scenario.facts.place:
         fewest = 0 if place.rule == "optimal" else place.count
         findings.within("devices", "the number of devices", len(branch), fewest, place.count, 0)
         allowed = inputs.case.branches.in_service[branch] & ~np.isin(branch + 1, place.exclude)
         findings.require("devices", allowed, of("no device may be placed on branch", branch))
         step = np.inf if place.max_step is None else place.max_step
-        due = Devices(branch, *(np.full(len(branch), value) for value in (*place.range, step)))
+        due = variable_reactances(branch, *place.range, step)
     else:
         due = inputs.devices
     for name in (field.name for field in fields(Devices)):

@@ -11,6 +11,7 @@ from marketsim._audit.powerflow import added_up
 from marketsim._audit.prices import check_prices
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._audit.units import Output, Units
+from marketsim._data.grids import Grid
 from marketsim._data.inputs import Inputs
 
 _UNLOGGED_MW = 1e-6  # a smaller violation is left out of the log
@@ -18,9 +19,9 @@ _UNLOGGED_MW = 1e-6  # a smaller violation is left out of the log
 
 class GridReplay:
     def __init__(
-        self, grid: str, inputs: Inputs, stored: tuple[str, ...], findings: Findings
+        self, grid: Grid, inputs: Inputs, stored: tuple[str, ...], findings: Findings
     ) -> None:
-        self._grid = grid
+        self.grid = grid
         self._inputs = inputs
         self._stored = stored
         self._findings = findings
@@ -38,7 +39,7 @@ class GridReplay:
         buses, branches = len(case.buses), len(case.branches)
 
         def mine(table: str) -> Rows:
-            return tables[table].of_grid(self._grid)
+            return tables[table].where("grid", inputs.grids.names.index(self.grid.name))
 
         output = self.units.advance(step, works, mine("dispatch"), mine("commitment"))
         violations = self._violations(mine("violations"))
@@ -60,7 +61,7 @@ class GridReplay:
             findings.equal("flows", of("the logged flow on branch"), logged, flow)
         if layout.contingencies or violations["contingency"].any():
             moves = tables["contingency_setpoints"].take(
-                slice(None if self._grid == "facts" else 0)
+                slice(None if self.grid.has_devices else 0)
             )
             worst = self._network.worst_after_outages(
                 layout, setpoint, injection, mine("contingencies"), moves
@@ -115,7 +116,7 @@ class GridReplay:
             self._findings.within("balance", name, violations[kind], 0, most)
 
     def _check_row(self, row: Rows, output: Output, violations: Rows) -> None:
-        findings, grid, inputs = self._findings, self._grid, self._inputs
+        findings, grid, inputs = self._findings, self.grid.name, self._inputs
         penalty, due = row[f"{grid}_penalty"][0], violations["penalty"].sum()
         unlogged = _UNLOGGED_MW * inputs.scenario.dispatch.penalties.shortage
         findings.equal("penalties", f"{grid}_penalty", penalty, due, unlogged + EXACT * due)

@@ -9,9 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from marketsim._arrays import Floats, Ints
+from marketsim._data.inputs import Inputs
 from marketsim._data.timeline import Timeline
 from marketsim._results.reader import Results
-from marketsim._results.tables import GRIDS, TABLES, file_name
+from marketsim._results.tables import TABLES, file_name
 
 
 class Unusable(Exception):
@@ -38,9 +39,6 @@ class Rows:
 
     def where(self, column: str, value: Any) -> "Rows":
         return self.take(self[column] == value) if len(self) else self
-
-    def of_grid(self, grid: str) -> "Rows":
-        return self.where("grid", GRIDS.index(grid))
 
     def indices(self, column: str, known: Any) -> Ints:
         """Positions in `known`: an index of names or numbers, or the count of 1-based rows."""
@@ -72,15 +70,19 @@ class Rows:
         return values
 
 
-def by_interval(results: Results, table: str, timeline: Timeline) -> Iterator[Rows]:
-    """One `Rows` for each interval of the run, empty for a table that was not stored."""
-    nothing = Rows(table, {name: np.zeros(0) for name in TABLES[table].dtypes})
+def by_interval(results: Results, table: str, inputs: Inputs) -> Iterator[Rows]:
+    """One `Rows` for each interval of the run, empty for a table that was not stored.
+
+    A grid is given by its place among the run's grids.
+    """
+    timeline, grids = inputs.timeline, inputs.grids
+    nothing = Rows(table, {name: np.zeros(0) for name in TABLES[table].dtypes(grids)})
     step = 0
     for frame in results.chunks(table) if table in results.tables else ():
         steps = _steps(frame, table, timeline)
         if steps[0] < step or (np.diff(steps) < 0).any():
             raise Unusable(f"{file_name(table)} is not in time order")
-        rows = Rows(table, {name: _array(frame[name], table) for name in frame})
+        rows = Rows(table, {name: _array(frame[name], table, grids.names) for name in frame})
         edges = np.searchsorted(steps, np.arange(step, steps[-1] + 2))
         for first, end in pairwise(edges):
             yield rows.take(slice(first, end)) if end > first else nothing
@@ -100,13 +102,13 @@ def _steps(frame: pd.DataFrame, table: str, timeline: Timeline) -> Ints:
     return steps
 
 
-def _array(column: pd.Series, table: str) -> NDArray[Any]:
+def _array(column: pd.Series, table: str, grids: list[str]) -> NDArray[Any]:
     if column.name == "time":
         return column.to_numpy("datetime64[us]")
     if column.name == "grid":
         named = column.astype("category").cat
-        codes = np.append(pd.Index(GRIDS).get_indexer(named.categories), -1)[named.codes]
+        codes = np.append(pd.Index(grids).get_indexer(named.categories), -1)[named.codes]
         if (codes < 0).any():
-            raise Unusable(f"{file_name(table)} has a grid that is neither {' nor '.join(GRIDS)}")
+            raise Unusable(f"{file_name(table)} has a grid that is neither {' nor '.join(grids)}")
         return codes
     return column.to_numpy(float, na_value=np.nan) if column.dtype == "Int64" else column.to_numpy()

@@ -10,7 +10,6 @@ from marketsim._audit.findings import EXACT, Findings
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._data.inputs import Inputs
 from marketsim._results.reader import Results
-from marketsim._results.tables import COMPARISONS, GRIDS
 
 
 def check_interval(inputs: Inputs, step: int, tables: dict[str, Rows], findings: Findings) -> None:
@@ -38,14 +37,15 @@ def _check_order(inputs: Inputs, step: int, row: Rows, findings: Findings) -> No
     scenario, case = inputs.scenario, inputs.case
     ramps = step and scenario.dispatch.ramps and np.isfinite(case.generators.ramp_mw_per_min).any()
     apart = ramps or len(case.stores) or inputs.commits or inputs.lookahead_steps
-    if apart or any(row[f"{grid}_status"][0] != "ok" for grid in GRIDS):
+    if apart or any(row[f"{grid}_status"][0] != "ok" for grid in inputs.grids.names):
         return
     pairs = [("copper_plate", "transport"), ("copper_plate", "facts"), ("transport", "facts")]
     pairs += [("transport", "switching"), ("switching", "static")]
     if scenario.dispatch.signs != "carry" and np.isinf(inputs.devices.max_step).all():
         pairs.append(("facts", "static"))
+    dispatched = {grid.name for grid in inputs.grids.every}
     for freer, tighter in pairs:
-        if all(getattr(scenario.compare, name, True) for name in (freer, tighter)):
+        if {freer, tighter} <= dispatched:
             most = row[f"{tighter}_cost"]
             name = f"{freer}_cost, which {tighter}_cost bounds,"
             cost = row[f"{freer}_cost"]
@@ -79,13 +79,13 @@ def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
         "milp_better": checks["better"].sum(),
         "milp_proved": (checks["status"].isin(["certified", "optimal"]) & ~checks["better"]).sum(),
     }
-    compared = [name for name in COMPARISONS if getattr(inputs.scenario.compare, name)]
-    total = {name: _sum(intervals, f"{name}_cost") * hours for name in (*GRIDS, *compared)}
-    penalty = {grid: _sum(intervals, f"{grid}_penalty") * hours for grid in GRIDS}
+    grids = inputs.grids
+    total = {grid.name: _sum(intervals, f"{grid.name}_cost") * hours for grid in grids.every}
+    penalty = {grid: _sum(intervals, f"{grid}_penalty") * hours for grid in grids.names}
     due |= {f"{name}_total": value for name, value in total.items()}
     due["saving_total"] = total["static"] - total["facts"]
     due["penalty_saving_total"] = penalty["static"] - penalty["facts"]
-    for grid in GRIDS:
+    for grid in grids.names:
         due[f"{grid}_penalty_total"] = penalty[grid]
         due[f"{grid}_relaxed_intervals"] = (intervals[f"{grid}_status"] != "ok").sum()
     dollars = 1e-6 + 1e-11 * abs(total["static"])
@@ -99,7 +99,7 @@ def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
             key, share = f"{key}_share_of_transport", (total["static"] - total[name]) / possible
             stated = _figure(results, key)
             findings.equal("totals", f"{key} in summary.json", stated, share, dollars / possible)
-    relaxed = any(due[f"{grid}_relaxed_intervals"] for grid in GRIDS)
+    relaxed = any(due[f"{grid}_relaxed_intervals"] for grid in grids.names)
     warned = bool(results.summary.get("warnings"))
     findings.require("totals", warned or not relaxed, "summary.json does not warn of violations")
 

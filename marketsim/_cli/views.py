@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from marketsim._cli.terminal import complain, say, show_table
+from marketsim._data.grids import grids_of
 from marketsim._results.tables import REPORT, SWEEP_TABLE
 
 if TYPE_CHECKING:
@@ -47,24 +48,26 @@ def show_run(results: "Results", quiet: bool) -> None:
 
 def _closing_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     static, saving = summary["static_total"], summary["saving_total"]
-    for grid, label in (("static", "Static cost"), ("facts", "FACTS cost")):
-        penalty = round(summary[f"{grid}_penalty_total"], 2)
+    grids = grids_of(summary["scenario"])
+    for grid in grids.detailed:
+        penalty = round(summary[f"{grid.name}_penalty_total"], 2)
         remark = f"{_dollars(penalty)} of it is penalty" if penalty else ""
-        yield label, _dollars(summary[f"{grid}_total"]), remark
+        yield f"{grid.label} cost", _dollars(summary[f"{grid.name}_total"]), remark
     yield "Saving", _dollars(saving), _share(saving, static, "the static cost", 3)
     if round(summary["static_penalty_total"], 2) or round(summary["facts_penalty_total"], 2):
         avoided = summary["penalty_saving_total"]
         remark = _share(avoided, saving, "the saving", 1) if min(avoided, saving) > 0 else ""
         yield "  avoided penalty", _dollars(avoided), remark
-    for name, label, share, saver in (
-        ("transport", "Transport cost", "saving", "FACTS"),
-        ("switching", "Switching cost", "switching", "switching"),
-        ("copper_plate", "Copper-plate cost", "", ""),
-    ):
-        if f"{name}_total" in summary:
-            reached = summary.get(f"{share}_share_of_transport")
-            remark = "" if reached is None else f"{saver} gets {reached:.1%} of the possible saving"
-            yield label, _dollars(summary[f"{name}_total"]), remark
+    shares = {"transport": ("saving", "FACTS"), "switching": ("switching", "switching")}
+    for grid in sorted(grids.comparisons, key=lambda grid: grid.name not in shares):
+        share, saver = shares.get(grid.name, ("", ""))
+        reached = summary.get(f"{share}_share_of_transport")
+        remark = "" if reached is None else f"{saver} gets {reached:.1%} of the possible saving"
+        yield (
+            f"{grid.label.replace(' ', '-')} cost",
+            _dollars(summary[f"{grid.name}_total"]),
+            remark,
+        )
     if (gap := summary.get("placement", {}).get("gap")) is not None:
         yield "Siting gap", f"{gap:.3%}", summary["placement"]["status"].replace("_", " ")
     yield "Set-point changes", f"{summary['setpoint_changes']:,}", ""

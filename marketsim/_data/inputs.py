@@ -6,6 +6,7 @@ from typing import Literal
 from marketsim._arrays import Ints
 from marketsim._data.case import Case
 from marketsim._data.devices import Devices
+from marketsim._data.grids import Grids
 from marketsim._data.series import ReserveProduct, Series
 from marketsim._data.timeline import Timeline
 from marketsim._scenario.scenario import Scenario
@@ -25,6 +26,7 @@ class Outage:
 class Inputs:
     scenario: Scenario
     case: Case
+    grids: Grids
     timeline: Timeline
     actual: Series  # timeline.steps + lookahead_steps rows
     forecast: Series | None  # the same rows, for the look-ahead; None: persistence

@@ -26,6 +26,12 @@ class Timeline:
     def label(self, step: int) -> str:
         return self.local(step).isoformat()
 
+    def is_due(self, step: int, period: timedelta | None) -> bool:
+        """Whether this step is the first at or after a multiple of the period. None is never."""
+        if period is None:
+            return False
+        return step * self.interval // period > (step - 1) * self.interval // period
+
     def hourly(self, steps: int) -> "Timeline":
         """Hours, from the top of the local hour in which the run starts."""
         top = self.local(0).replace(minute=0, second=0, microsecond=0)

@@ -4,7 +4,7 @@ import numpy as np
 
 from marketsim._arrays import Ints
 from marketsim._data.case import Case
-from marketsim._data.devices import Devices
+from marketsim._data.devices import Devices, variable_reactances
 from marketsim._errors import InputError
 from marketsim._inputs.cases.lookup import find_branch
 from marketsim._scenario.scenario import Scenario
@@ -34,7 +34,7 @@ def listed_devices(scenario: Scenario, case: Case) -> Devices:
             other = f"facts.devices[{position_of[branch]}]"
             raise InputError(f"{where}: branch {branch + 1} already has a device, {other}")
         position_of[branch] = position
-    return Devices(
+    return variable_reactances(
         branch=np.array(list(position_of), np.int64),
         low=np.array([device.range[0] for device in devices], float),
         high=np.array([device.range[1] for device in devices], float),

@@ -7,6 +7,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from marketsim._data.case import Case
+from marketsim._data.grids import grids_of
 from marketsim._data.inputs import Inputs
 from marketsim._data.series import Series
 from marketsim._errors import InputError
@@ -75,6 +76,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     return Inputs(
         scenario=scenario,
         case=case,
+        grids=grids_of(scenario.resolved()),
         timeline=timeline,
         actual=actual,
         forecast=forecast,

@@ -1,7 +1,7 @@
 """Plotly figures as dictionaries. Each builder takes plain text and escapes it for Plotly."""
 
 import html
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,14 @@ from marketsim._report.formats import duration, shortened
 from marketsim._report.page import Chart
 
 # Okabe and Ito's colours stay apart for colour-blind readers. Orange and blue are the grids'.
-GRID_COLOURS = {"static": "#E69F00", "facts": "#0072B2"}
-GRID_NAMES = {"static": "Static", "facts": "FACTS"}
 GAIN, LOSS, NEUTRAL = "#009E73", "#AA4499", "#5B6470"
+GRID_COLOURS = {  # from the least freedom to the most
+    "static": "#E69F00",
+    "facts": "#0072B2",
+    "switching": "#CC6677",
+    "transport": NEUTRAL,
+    "copper_plate": "#A8B0BA",
+}
 # Paul Tol's muted colours, for anything else.
 PALETTE = (
     *("#332288", "#44AA99", "#CC6677", "#999933", "#88CCEE"),
@@ -35,14 +40,6 @@ class Series:
     values: ArrayLike
     steps: Ints | None = None  # over time: where the values fall, if not in every interval
     width: float = 1.6
-
-
-def by_grid(values: Mapping[str, ArrayLike], steps: Ints | None = None) -> list[Series]:
-    """The static line is the wider, so it shows where the FACTS line lies on top of it."""
-    return [
-        Series(GRID_NAMES[grid], GRID_COLOURS[grid], values[grid], steps, width)
-        for grid, width in (("static", 4.0), ("facts", 1.8))
-    ]
 
 
 def literal(text: str) -> str:

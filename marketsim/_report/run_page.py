@@ -88,12 +88,14 @@ def _figures(run: StoredRun) -> list[Figure]:
     summary = run.summary
     hours = run.clock.steps * run.clock.hours
     figures = []
-    for grid, label in (("static", "Static grid cost"), ("facts", "FACTS grid cost")):
+    for grid in run.grids.names:
         total, penalty = summary[f"{grid}_total"], summary[f"{grid}_penalty_total"]
         detail = f"{dollars(total / hours)} an hour"
         if penalty >= _CENT:
             detail = f"with {dollars(penalty)} of penalties"
-        figures.append(Figure(f"{grid}_total", label, dollars(total), detail))
+        figures.append(
+            Figure(f"{grid}_total", f"{run.labels[grid]} grid cost", dollars(total), detail)
+        )
     saving, static = summary["saving_total"], abs(summary["static_total"])
     share = f"{fine_percent(saving / static)} of the static cost" if static >= _CENT else ""
     figures.append(Figure("saving_total", "Saving", dollars(saving), share))

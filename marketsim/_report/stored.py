@@ -3,17 +3,21 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from marketsim._arrays import Floats, Ints
+from marketsim._data.grids import grids_of
+from marketsim._report.charts import GRID_COLOURS, PALETTE, Series
 from marketsim._report.clock import Clock
 from marketsim._report.formats import DASH
 from marketsim._report.page import Note
 from marketsim._results.reader import Results
-from marketsim._results.tables import GRIDS, TABLES, file_name
+from marketsim._results.tables import TABLES, file_name
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,9 @@ class StoredRun:
         self.results = results
         self.summary: dict[str, Any] = results.summary
         self.scenario: dict[str, Any] = results.summary["scenario"]
+        self.grids, spare = grids_of(self.scenario), cycle(PALETTE)
+        self.labels = {grid.name: grid.label for grid in self.grids.every}
+        self.colours = {name: GRID_COLOURS.get(name) or next(spare) for name in self.labels}
 
     @cached_property
     def clock(self) -> Clock:
@@ -56,14 +63,28 @@ class StoredRun:
         for frame in self.chunks(table, "grid", key, column):
             steps = frame["step"].to_numpy()
             first, end = int(steps[0]), int(steps[-1]) + 1
-            values = np.full((len(GRIDS), end - first, len(keys)), np.nan)
-            grid = (frame["grid"] == GRIDS[1]).to_numpy(int)
+            values = np.full((len(self.grids.names), end - first, len(keys)), np.nan)
+            grid = self.grid_of(frame)
             values[grid, steps - first, index.get_indexer(frame[key])] = frame[column].to_numpy()
             yield Slab(slice(first, end), values)
 
-    def per_grid(self, column: str) -> dict[str, Floats]:
-        """Two columns of intervals.csv: `cost` gives static_cost and facts_cost."""
-        return {grid: self.results.intervals[f"{grid}_{column}"].to_numpy() for grid in GRIDS}
+    def grid_of(self, frame: pd.DataFrame) -> Ints:
+        """Each row's grid, as its place among the grids."""
+        named = frame["grid"].astype("category").cat
+        return pd.Index(self.grids.names).get_indexer(named.categories)[named.codes]
+
+    def per_grid(self, column: str) -> list[Floats]:
+        """A column of intervals.csv for each grid: `cost` gives static_cost and facts_cost."""
+        return [self.results.intervals[f"{grid}_{column}"].to_numpy() for grid in self.grids.names]
+
+    def by_grid(self, values: Iterable[ArrayLike], steps: Ints | None = None) -> list[Series]:
+        """The static line is the wider, so it shows where another lies on top of it."""
+        return [
+            Series(
+                self.labels[grid], self.colours[grid], own, steps, 4.0 if grid == "static" else 1.8
+            )
+            for grid, own in zip(self.grids.names, values, strict=True)
+        ]
 
     def branch_labels(self, rows: Iterable[int]) -> list[str]:
         """The row comes first: it is what a scenario calls the branch."""

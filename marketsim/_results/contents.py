@@ -4,10 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from marketsim._arrays import Column
 from marketsim._data.inputs import Inputs
-from marketsim._results.tables import COMPARISONS, GRIDS, TABLES
-from marketsim._simulation.device_log import device_table
-from marketsim._simulation.recorder import Column
+from marketsim._results.tables import TABLES
 
 
 def planned_columns(inputs: Inputs) -> dict[str, list[str]]:
@@ -32,11 +31,12 @@ def planned_columns(inputs: Inputs) -> dict[str, list[str]]:
         "reserves": "prices" in large and inputs.reserves,
         "reserve_awards": "dispatch" in large and inputs.reserves,
     }
-    columns = {name: list(TABLES[name].dtypes) for name in TABLES if called_for.get(name, True)}
-    unused = [f"{name}_cost" for name in COMPARISONS if not getattr(scenario.compare, name)]
+    stored = [name for name in TABLES if called_for.get(name, True)]
+    columns = {name: list(TABLES[name].dtypes(inputs.grids)) for name in stored}
     if not len(inputs.actual.variable):
-        unused += [f"{grid}_curtailment_mw" for grid in GRIDS]
-    columns["intervals"] = [name for name in columns["intervals"] if name not in unused]
+        columns["intervals"] = [
+            c for c in columns["intervals"] if not c.endswith("_curtailment_mw")
+        ]
     return columns
 
 
@@ -69,6 +69,24 @@ def case_tables(inputs: Inputs) -> dict[str, Mapping[str, Column]]:
             "min_mw": units.min_mw,
             "max_mw": units.max_mw,
         },
-        # The simulation replaces this one at each checkpoint.
-        "devices": device_table(inputs),
     }
+
+
+def running_tables(inputs: Inputs) -> dict[str, dict[str, Column]]:
+    """The tables that cover the run so far, as they stand before its first interval."""
+    devices, number, branches = inputs.devices, inputs.case.buses.number, inputs.case.branches
+    zeros = {name: np.zeros(len(devices), kind) for name, kind in TABLES["devices"].columns.items()}
+    tables: dict[str, dict[str, Column]] = {
+        "devices": {
+            **zeros,
+            "branch": devices.branch + 1,
+            "from_bus": number[branches.from_bus[devices.branch]],
+            "to_bus": number[branches.to_bus[devices.branch]],
+            "min": devices.low,
+            "max": devices.high,
+            "max_step": devices.max_step,
+        }
+    }
+    if inputs.settles:
+        tables["settlement"] = dict.fromkeys(TABLES["settlement"].columns, ())
+    return tables

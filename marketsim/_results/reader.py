@@ -8,6 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from marketsim._data.grids import grids_of
 from marketsim._errors import InputError
 from marketsim._results.files import unguard
 from marketsim._results.state import read_state
@@ -37,6 +38,7 @@ class Results:
         self.folder = Path(folder).absolute()
         self.summary, checkpoint = read_state(Path(folder))
         self.tables: tuple[str, ...] = tuple(t for t in self.summary["tables"] if t in TABLES)
+        self._grids = grids_of(self.summary["scenario"])
         self._log_bytes: dict[str, int] = checkpoint["log_bytes"] if checkpoint else {}
 
     def __getattr__(self, table: str) -> pd.DataFrame:
@@ -67,7 +69,7 @@ class Results:
             pieces = self._row_groups(table, columns and list(dict.fromkeys(["time", *columns])))
         else:
             pieces = self._csv_pieces(table)
-        for frame in _whole_intervals(pieces) if "time" in TABLES[table].dtypes else pieces:
+        for frame in _whole_intervals(pieces) if "time" in TABLES[table].columns else pieces:
             yield frame.loc[:, chosen]
 
     def _require(self, table: str) -> None:
@@ -101,7 +103,7 @@ class Results:
 
     def _csv_pieces(self, table: str) -> Iterator[pd.DataFrame]:
         """At least one, so that an empty table has its columns."""
-        path, dtypes = self.folder / file_name(table), TABLES[table].dtypes
+        path, dtypes = self.folder / file_name(table), TABLES[table].dtypes(self._grids)
         if not self.summary["intervals"] and not self._log_bytes:
             yield self._empty(table)  # the run stopped while it was creating its files
             return
@@ -131,7 +133,7 @@ class Results:
         return pd.DataFrame(
             {
                 name: self._times(pd.Series(dtype="str")) if t == "time" else pd.Series(dtype=t)
-                for name, t in TABLES[table].dtypes.items()
+                for name, t in TABLES[table].dtypes(self._grids).items()
             }
         )
 

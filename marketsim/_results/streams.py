@@ -10,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from marketsim._data.timeline import Timeline
+from marketsim._arrays import Column
+from marketsim._data.inputs import Inputs
 from marketsim._results.files import csv_bytes, draft_of, sync_folder
 from marketsim._results.folder import remove_parts
-from marketsim._results.tables import GRIDS, TABLES, part_name
-from marketsim._simulation.recorder import Column
+from marketsim._results.tables import TABLES, part_name
 
 # What a table may hold in memory, however far apart the checkpoints are.
-_HELD_LOG_ROWS = 20_000
-_HELD_PARQUET_ROWS = 130_000
-_HELD_PARQUET_BLOCKS = 2_000
+_BUFFERED_LOG_ROWS = 20_000
+_BUFFERED_PARQUET_ROWS = 130_000
+_BUFFERED_PARQUET_BLOCKS = 2_000
 
 
 class Log:
@@ -41,7 +41,7 @@ class Log:
         if len(row) != len(self._blank):
             raise KeyError(f"{self._path.name} has no column {row.keys() - self._blank.keys()}")
         self._rows.append(row.values())
-        if len(self._rows) >= _HELD_LOG_ROWS:
+        if len(self._rows) >= _BUFFERED_LOG_ROWS:
             self._write()
 
     def commit(self) -> None:
@@ -63,10 +63,11 @@ class Log:
 class Parts:
     """One Parquet file per checkpoint, hidden until then. A row group holds whole intervals."""
 
-    def __init__(self, folder: Path, table: str, timeline: Timeline, first_step: int) -> None:
+    def __init__(self, folder: Path, table: str, inputs: Inputs, first_step: int) -> None:
         """Continue at `first_step`, dropping any later part."""
         self._folder = folder
-        self._timeline = timeline
+        self._timeline = timeline = inputs.timeline
+        self._grids = [grid.name for grid in inputs.grids.detailed]
         self._first_step = first_step
         types = {
             "time": pa.timestamp("us", timeline.zone.key if timeline.zone else None),
@@ -76,22 +77,25 @@ class Parts:
             "float64": pa.float64(),
         }
         self._schema = pa.schema(  # a column that may hold nulls takes half as long again to write
-            pa.field(name, types[t], nullable=False) for name, t in TABLES[table].dtypes.items()
+            pa.field(name, types[t], nullable=False) for name, t in TABLES[table].columns.items()
         )
         self._blocks: list[tuple[int, int, int, Mapping[str, Column]]] = []
-        self._held_rows = 0
+        self._buffered_rows = 0
         self._open: tuple[BinaryIO, pq.ParquetWriter] | None = None
         folder.mkdir(exist_ok=True)
         remove_parts(folder, first_step)
 
     def append(self, step: int, grid: str, columns: Mapping[str, Column]) -> None:
-        full = self._held_rows >= _HELD_PARQUET_ROWS or len(self._blocks) >= _HELD_PARQUET_BLOCKS
+        full = (
+            self._buffered_rows >= _BUFFERED_PARQUET_ROWS
+            or len(self._blocks) >= _BUFFERED_PARQUET_BLOCKS
+        )
         if full and step != self._blocks[-1][0]:
             self._write_row_group()
         rows = len(next(iter(columns.values())))
         if rows:
-            self._blocks.append((step, GRIDS.index(grid), rows, columns))
-            self._held_rows += rows
+            self._blocks.append((step, self._grids.index(grid), rows, columns))
+            self._buffered_rows += rows
 
     def commit(self, steps_done: int) -> None:
         if steps_done == self._first_step:
@@ -123,9 +127,9 @@ class Parts:
         if not self._open:
             self._open = self._start_part()
         if self._blocks:
-            self._open[1].write_table(self._held_table(), row_group_size=self._held_rows)
+            self._open[1].write_table(self._buffered_table(), row_group_size=self._buffered_rows)
             self._blocks.clear()
-            self._held_rows = 0
+            self._buffered_rows = 0
         return self._open
 
     def _start_part(self) -> tuple[BinaryIO, pq.ParquetWriter]:
@@ -141,14 +145,14 @@ class Parts:
             write_statistics=["time"],
         )
 
-    def _held_table(self) -> pa.Table:
+    def _buffered_table(self) -> pa.Table:
         steps, grids, rows, blocks = zip(*self._blocks, strict=True)
         start = np.datetime64(self._timeline.start.replace(tzinfo=None), "us")
         times = start + np.array(steps) * np.timedelta64(self._timeline.interval, "us")
         arrays = [
             pa.array(np.repeat(times, rows).view(np.int64), self._schema.field("time").type),
             pa.DictionaryArray.from_arrays(
-                np.repeat(np.array(grids, np.int8), rows), list(GRIDS), safe=False
+                np.repeat(np.array(grids, np.int8), rows), self._grids, safe=False
             ),
         ]
         for field in list(self._schema)[2:]:

@@ -4,7 +4,6 @@ from collections import Counter
 from typing import Any
 
 from marketsim._data.inputs import Inputs
-from marketsim._results.tables import COMPARISONS, GRIDS
 
 _UNPROVED = {"time_limit": "stopped at the time limit", "bounded": "ended with a gap left"}
 _NOISE = 1e-9  # of the static total: a smaller difference of two totals is rounding
@@ -13,20 +12,18 @@ _NOISE = 1e-9  # of the static total: a smaller difference of two totals is roun
 class Totals:
     """Sums in the order of the rows, so a resumed run ends on the same digits."""
 
-    def __init__(self, hours: float, sums: dict[str, Any]) -> None:
-        self._hours = hours
+    def __init__(self, inputs: Inputs, sums: dict[str, Any]) -> None:
+        self._hours, self.grids = inputs.timeline.hours, inputs.grids
         self.sums: Counter[str] = Counter(sums)
 
     def add(self, table: str, row: dict[str, Any]) -> None:
         sums: Any = self.sums
         if table == "intervals":
-            for grid in GRIDS:
-                sums[f"{grid}_total"] += float(row[f"{grid}_cost"]) * self._hours
-                sums[f"{grid}_penalty_total"] += float(row[f"{grid}_penalty"]) * self._hours
-                sums[f"{grid}_{row[f'{grid}_status']}"] += 1
-            for name in COMPARISONS:
-                if f"{name}_cost" in row:
-                    sums[f"{name}_total"] += float(row[f"{name}_cost"]) * self._hours
+            for grid in self.grids.every:
+                sums[f"{grid.name}_total"] += float(row[f"{grid.name}_cost"]) * self._hours
+            for name in self.grids.names:
+                sums[f"{name}_penalty_total"] += float(row[f"{name}_penalty"]) * self._hours
+                sums[f"{name}_{row[f'{name}_status']}"] += 1
             sums["saving_total"] += float(row["saving"])
             sums["setpoint_changes"] += int(row["setpoint_changes"])
             sums["solve_seconds"] += float(row["solve_seconds"])
@@ -44,16 +41,15 @@ class Totals:
             sums[f"{table}_{row['status']}"] += 1
 
 
-def figures(inputs: Inputs, totals: Totals) -> dict[str, Any]:
-    sums = totals.sums
-    dollars = [f"{name}_total" for name in (*GRIDS, "saving", "static_penalty", "facts_penalty")]
-    out: dict[str, Any] = {key: float(sums[key]) for key in dollars}
+def figures(totals: Totals) -> dict[str, Any]:
+    sums, names = totals.sums, totals.grids.names
+    dollars = [*names, "saving", *(f"{name}_penalty" for name in names)]
+    out: dict[str, Any] = {f"{key}_total": float(sums[f"{key}_total"]) for key in dollars}
     out["penalty_saving_total"] = out["static_penalty_total"] - out["facts_penalty_total"]
-    for grid in GRIDS:
+    for grid in names:
         out[f"{grid}_relaxed_intervals"] = sums[f"{grid}_relaxed"] + sums[f"{grid}_insecure"]
-    for name in COMPARISONS:
-        if getattr(inputs.scenario.compare, name):
-            out[f"{name}_total"] = float(sums[f"{name}_total"])
+    for comparison in totals.grids.comparisons:
+        out[f"{comparison.name}_total"] = float(sums[f"{comparison.name}_total"])
     if "transport_total" in out:
         possible = out["static_total"] - out["transport_total"]
         savings = {"saving": out["saving_total"]}
@@ -70,7 +66,7 @@ def figures(inputs: Inputs, totals: Totals) -> dict[str, Any]:
 def warnings(summary: dict[str, Any], totals: Totals) -> list[str]:
     """What makes the figures suspect."""
     sums, found = totals.sums, []
-    for grid, label in zip(GRIDS, ("static", "FACTS"), strict=True):
+    for grid, label in ((each.name, each.in_a_sentence) for each in totals.grids.detailed):
         for status, what in (
             ("relaxed", "has shortage, surplus or overload"),
             ("insecure", "exceeds a post-outage limit"),

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from marketsim._data.grids import Grids
+
 FORMAT_VERSION = 1
-GRIDS = ("static", "facts")
-COMPARISONS = ("transport", "copper_plate", "switching")
 
 SUMMARY = "summary.json"
 CHECKPOINT = "checkpoint.json"
@@ -17,8 +17,20 @@ FAILED_MODEL = "failed_model.mps"
 @dataclass(frozen=True)
 class Table:
     suffix: str
-    dtypes: dict[str, str]  # by column, as pandas names them
+    columns: dict[str, str]  # each with its dtype, as pandas names it
     switch: str  # what makes a run store it
+
+    def dtypes(self, grids: Grids) -> dict[str, str]:
+        """The columns of a run with these grids. GRID and COMPARISON stand for each such grid."""
+        found: dict[str, str] = {}
+        for column, dtype in self.columns.items():
+            prefix, _, rest = column.partition("_")
+            if prefix in ("GRID", "COMPARISON"):
+                meant = grids.detailed if prefix == "GRID" else grids.comparisons
+                found |= {f"{grid.name}_{rest}": dtype for grid in meant}
+            else:
+                found[column] = dtype
+        return found
 
 
 def _table(suffix: str, columns: str, switch: str = "") -> Table:
@@ -38,9 +50,8 @@ def _large(columns: str, stored_with: str, needs: str = "") -> Table:
 
 TABLES = {
     "intervals": _log(
-        "load_mw static_cost facts_cost saving static_penalty facts_penalty static_status:str "
-        "facts_status:str sign_source:str setpoint_changes:int64 reversals:int64 solve_seconds "
-        "static_curtailment_mw facts_curtailment_mw transport_cost copper_plate_cost switching_cost"
+        "load_mw GRID_cost saving GRID_penalty GRID_status:str sign_source:str "
+        "setpoint_changes:int64 reversals:int64 solve_seconds GRID_curtailment_mw COMPARISON_cost"
     ),
     "setpoints": _log("branch:int64 old new flow_mw"),
     "reversals": _log("branch:int64 flow_mw"),
@@ -105,7 +116,7 @@ def is_large(table: str) -> bool:
 
 
 def is_log(table: str) -> bool:
-    return "time" in TABLES[table].dtypes and not is_large(table)
+    return "time" in TABLES[table].columns and not is_large(table)
 
 
 def part_name(first_step: int) -> str:

@@ -12,10 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from marketsim._arrays import Column
 from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._results.contents import case_tables, planned_columns
+from marketsim._results.contents import case_tables, planned_columns, running_tables
 from marketsim._results.files import csv_bytes, plain, replace_file, replace_json, sync_folder
 from marketsim._results.folder import cut_back
 from marketsim._results.provenance import versions
@@ -30,7 +31,6 @@ from marketsim._results.tables import (
     is_large,
     is_log,
 )
-from marketsim._simulation.recorder import Column
 
 
 def first_checkpoint(
@@ -43,20 +43,18 @@ def first_checkpoint(
         "log_bytes": {},
         "totals": {},
         "devices": {f.name: getattr(inputs.devices, f.name).tolist() for f in fields(Devices)},
-        "facts": {"placement": plain(placement)} if placement else {},
+        "entries": {"placement": plain(placement)} if placement else {},
         "notes": notes,
     }
 
 
 def stored_devices(checkpoint: dict[str, Any]) -> Devices:
-    stored = checkpoint["devices"]
-    return Devices(
-        **{name: np.array(stored[name], int if name == "branch" else float) for name in stored}
-    )
+    stored, dtypes = checkpoint["devices"], {"branch": int, "kind": str}
+    return Devices(**{name: np.array(stored[name], dtypes.get(name, float)) for name in stored})
 
 
 class RunWriter:
-    """Implements `Recorder`, from a checkpoint on."""
+    """The simulation's `Recorder`. It creates the tables, or cuts them back to the checkpoint."""
 
     def __init__(self, folder: Path, inputs: Inputs, checkpoint: dict[str, Any]) -> None:
         self._folder = folder
@@ -64,28 +62,31 @@ class RunWriter:
         self._scenario = inputs.scenario.resolved()
         self._columns = planned_columns(inputs)
         self._saved = checkpoint
-        self._totals = Totals(inputs.timeline.hours, checkpoint["totals"])
+        self._totals = Totals(inputs, checkpoint["totals"])
         self._logs: dict[str, Log] = {}
         self._parts: dict[str, Parts] = {}
         self._wholes: dict[str, Mapping[str, Column]] = {}
+        self._running = running_tables(inputs)
         self._label = (-1, "")
+        try:
+            self._open()
+        except BaseException:
+            self.abandon()
+            raise
 
     @property
     def steps_done(self) -> int:
         return int(self._saved["steps_done"])
 
-    def open(self) -> None:
-        """Create the tables, or cut them back to the checkpoint."""
+    def _open(self) -> None:
         if not self.steps_done:
             # The summary comes first: it is what marks the other files as this run's.
             replace_json(self._folder / SUMMARY, self._summary(self._saved))
-            self._wholes = case_tables(self._inputs)
-            if "settlement" in self._columns:
-                self._wholes["settlement"] = dict.fromkeys(self._columns["settlement"], ())
+            self._wholes = {**case_tables(self._inputs), **self._running}
         for table, columns in self._columns.items():
             path = self._folder / file_name(table)
             if is_large(table):
-                self._parts[table] = Parts(path, table, self._inputs.timeline, self.steps_done)
+                self._parts[table] = Parts(path, table, self._inputs, self.steps_done)
             elif is_log(table):
                 self._logs[table] = Log(path, columns, self._saved["log_bytes"].get(table, 0))
         self._commit(self._saved)
@@ -104,13 +105,13 @@ class RunWriter:
             self._parts[table].append(step, grid, columns)
 
     def whole(self, table: str, columns: Mapping[str, Column]) -> None:
-        if columns.keys() != set(self._columns[table]):
+        if columns.keys() - self._columns[table]:
             raise KeyError(f"{file_name(table)} has the columns {self._columns[table]}")
-        self._wholes[table] = columns
+        self._wholes[table] = {**self._running[table], **columns}
 
-    def checkpoint(self, steps_done: int, state: dict[str, Any], facts: dict[str, Any]) -> None:
-        facts = self._saved["facts"] | plain(facts)
-        self._commit(self._saved | {"steps_done": steps_done, "state": state, "facts": facts})
+    def checkpoint(self, steps_done: int, state: dict[str, Any], entries: dict[str, Any]) -> None:
+        entries = self._saved["entries"] | plain(entries)
+        self._commit(self._saved | {"steps_done": steps_done, "state": state, "entries": entries})
 
     def finish(self) -> None:
         if self.steps_done != self._inputs.timeline.steps:
@@ -151,8 +152,8 @@ class RunWriter:
         sync_folder(self._folder)
 
     def _summary(self, checkpoint: dict[str, Any]) -> dict[str, Any]:
-        inputs, facts = self._inputs, dict(checkpoint["facts"])
-        more_warnings, more_notes = facts.pop("warnings", []), facts.pop("notes", [])
+        inputs, entries = self._inputs, dict(checkpoint["entries"])
+        more_warnings, more_notes = entries.pop("warnings", []), entries.pop("notes", [])
         summary = {
             "format_version": FORMAT_VERSION,
             "complete": False,
@@ -160,8 +161,8 @@ class RunWriter:
             "intervals": checkpoint["steps_done"],
             "planned_intervals": inputs.timeline.steps,
             "interval_hours": inputs.timeline.hours,
-            **plain(figures(inputs, self._totals)),
-            **{key: value for key, value in facts.items() if value is not None},
+            **plain(figures(self._totals)),
+            **{key: value for key, value in entries.items() if value is not None},
         }
         return summary | {
             "warnings": warnings(summary, self._totals) + more_warnings,

@@ -1,1 +1,1 @@
-"""The dispatch problem and its solution. No clock, no files."""
+"""Solving the SCED: from hard limits to soft ones, and adding limits as they are violated."""

@@ -1,19 +1,19 @@
-"""A confirmed choice, read in the terms of the market."""
+"""A solution that a power flow has confirmed, read in the terms of the market."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
-from marketsim._sced.choice.base import Choice
-from marketsim._sced.market import Market
-from marketsim._sced.network.gates import ZERO_PRICE
-from marketsim._sced.network.monitored import TOLERANCE_MW
-from marketsim._sced.network.security import Corrective
-from marketsim._sced.problem import Problem
-from marketsim._sced.system import Outlook, State
+from marketsim._data.devices import Devices
+from marketsim._formulation.contingencies import ContingencyLimits, Corrective
+from marketsim._formulation.interval import IntervalData, State, System
+from marketsim._formulation.limits import TOLERANCE_MW
+from marketsim._formulation.relaxation import RelaxationLevel
+from marketsim._sced.problem import ZERO_PRICE, Problem
+from marketsim._solver.program import padded
+from marketsim._solver.simplex import Solution
 
 
 @dataclass(frozen=True)
@@ -24,65 +24,112 @@ class Violation:
     penalty: float  # $/h
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class BindingContingency:
     outage: int
     branch: int
     flow_mw: float
+    limit_mw: float
     shadow_price: float
 
 
-class Schedule:
-    """What the equipment does, a row per period. Costs and violations are the first period's."""
+@dataclass(frozen=True)
+class Dispatch:
+    """Arrays have a row for each period. Costs and violations are those of the first."""
 
-    def __init__(self, market: Market, outlook: Outlook, x: Floats) -> None:
-        self.market, self.outlook, self.x = market, outlook, x
-        self.generator_mw = x[market.generators.output_columns] + 0.0  # no negative zeros
-        self.energy_mwh = x[market.storage.energy_columns].clip(
-            0, market.horizon.system.case.stores.energy_mwh
-        )
+    problem: Problem
+    pricing: Solution  # the cost-minimising LP, whose duals are the prices
+    objective: float
+    point: Floats  # the published solution, which is as cheap and may move the devices less
+    flow_mw: Floats
+    # The rest is by device, with the post-outage copies after the intact grid's.
+    all_setpoints: Floats = field(default_factory=lambda: np.empty(0))
+    all_signs: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
+    all_range_values: Floats | float = 0.0
+    sign_source: str = "none"
 
-    @property
-    def link_mw(self) -> Floats:
-        return self.x[self.market.links.columns]
-
-    @property
-    def charge_mw(self) -> Floats:
-        return self.x[self.market.storage.charge_columns]
-
-    @property
-    def discharge_mw(self) -> Floats:
-        return self.x[self.market.storage.discharge_columns]
+    @staticmethod
+    def of(problem: Problem, solution: Solution, flow_mw: Floats) -> "Dispatch":
+        """An LP's optimum as it stands, without set-points."""
+        return Dispatch(problem, solution, solution.objective, solution.x, flow_mw)
 
     @property
-    def award_mw(self) -> Floats:
-        return self.x[self.market.reserves.award_columns]
+    def x(self) -> Floats:
+        return padded(self.point, self.problem.size[1])
 
     @property
-    def reserve_shortfall_mw(self) -> Floats:
-        return self.x[self.market.reserves.shortfall_columns]
+    def dual(self) -> Floats:
+        return padded(self.pricing.dual, self.problem.size[0])
+
+    @property
+    def data(self) -> IntervalData:
+        return self.problem.instance.data
+
+    @property
+    def start(self) -> State:
+        return self.problem.instance.state
+
+    @property
+    def level(self) -> RelaxationLevel:
+        return self.problem.instance.level
+
+    @property
+    def system(self) -> System:
+        return self.problem.model.market.horizon.system
+
+    @property
+    def devices(self) -> Devices:
+        return self.problem.devices.devices
+
+    def value(self, variable: str) -> Floats:
+        """The values of a variable of the Pyomo model, such as `charge`."""
+        return self.point[self.problem.model.market.columns[variable]]
+
+    @cached_property
+    def generator_mw(self) -> Floats:
+        return self.value("output") + 0.0  # This leaves no negative zero.
+
+    @property
+    def energy_mwh(self) -> Floats:
+        return self.value("energy").clip(0, self.system.case.stores.energy_mwh)
+
+    @property
+    def storage_mw(self) -> Floats:
+        return self.value("discharge") - self.value("charge")
 
     @property
     def served_mw(self) -> Floats:
         """Each bus's load, less its shortage and plus what it spills."""
-        imbalance = self.market.imbalance
-        if imbalance is None:
-            return self.outlook.load_mw
-        short, spilt = self.x[imbalance.shortage_columns], self.x[imbalance.surplus_columns]
-        return self.outlook.load_mw - short + spilt
+        if not self.level.soft_periods:
+            return self.data.load_mw
+        return self.data.load_mw - self.value("shortage") + self.value("surplus")
+
+    def unused_mw(self, units: Ints) -> Floats:
+        """What these units could have given in the first period, and did not."""
+        return np.maximum(self.data.ceiling_mw[0, units] - self.generator_mw[0, units], 0)
+
+    @cached_property
+    def setpoints(self) -> Floats:
+        return self.problem.devices.by_period(self.all_setpoints) + 0.0
+
+    @property
+    def signs(self) -> Ints:
+        return self.problem.devices.by_period(self.all_signs)
 
     @cached_property
     def unit_cost(self) -> Floats:
-        costs = self.market.horizon.system.case.generators.costs
-        return costs.rate(self.generator_mw[0], self.outlook.running[0])
+        return self.system.case.generators.costs.rate(self.generator_mw[0], self.data.running[0])
 
     @cached_property
     def violations(self) -> list[Violation]:
-        found = []
-        for kind, mw, price in self._priced_excess():
-            prices = np.broadcast_to(price, mw.shape)
+        model, found = self.problem.model, []
+        excesses = list(model.market.excess(self.point))
+        for limits in model.limits if not self.level.is_hard else ():
+            excesses.append((limits.family.violation, limits.excess_mw(self.x)[0], limits.price))
+        for kind, mw, price in excesses:
             for at in np.flatnonzero(mw > TOLERANCE_MW).tolist():
-                found.append(Violation(kind, at, float(mw[at]), float(mw[at] * prices[at])))
+                penalty = mw[at] * np.broadcast_to(price, mw.shape)[at]
+                found.append(Violation(kind, at, float(mw[at]), float(penalty)))
         return found
 
     @property
@@ -91,39 +138,8 @@ class Schedule:
 
     @property
     def cost(self) -> float:
-        """$/h, without start-ups and shut-downs."""
+        """The cost in $/h, with penalties but without start-ups and shut-downs."""
         return float(self.unit_cost.sum()) + self.penalty
-
-    def _priced_excess(self) -> Iterator[tuple[str, Floats, Floats | float]]:
-        penalties, imbalance = self.market.horizon.system.penalties, self.market.imbalance
-        if imbalance:
-            yield "shortage", self.x[imbalance.shortage_columns[0]], penalties.shortage
-            yield "surplus", self.x[imbalance.surplus_columns[0]], penalties.surplus
-        if self.outlook.reserve_mw.size:
-            yield "reserve", self.reserve_shortfall_mw[0], self.market.reserves.shortfall_price
-
-
-class Dispatch(Schedule):
-    """A schedule on a grid: flows, set-points and prices."""
-
-    def __init__(self, problem: Problem, choice: Choice) -> None:
-        super().__init__(problem.market, problem.outlook, choice.x)
-        self.tier, self.start, self.choice = problem.tier, problem.state, choice
-        self.flow_mw, self.objective, self.source = choice.flow_mw, choice.objective, choice.source
-        self.devices, self._dual = problem.devices, choice.priced.dual
-        shape = len(self.flow_mw), len(problem.devices)
-        self.setpoints = choice.setpoints[: problem.gates.intact].reshape(shape) + 0.0
-        self.directions: Ints = choice.directions[: problem.gates.intact].reshape(shape)
-        # The problem lives on, so what depends on its rows is read now.
-        self._prices = problem.flows.pricing(self._dual)
-        self._excess_mw = {}
-        if not self.tier.hard_periods:
-            self._excess_mw["overload"] = problem.limits.monitored.excess_mw(self.x)[0]
-        if problem.security and not self.tier.secure:
-            self._excess_mw["contingency"] = problem.security.monitored.excess_mw(self.x)[0]
-        self.binding = self._binding(problem)
-        self.setpoints_after = self._setpoints_after(problem)
-        self.range_value = self._range_value(problem)
 
     @property
     def status(self) -> str:
@@ -131,64 +147,63 @@ class Dispatch(Schedule):
         return "ok" if not kinds else "insecure" if kinds == {"contingency"} else "relaxed"
 
     def prices(self, t: int = 0) -> tuple[Floats, Floats]:
-        """Each bus's price and its energy part, in $/MWh; nan at an isolated bus."""
-        system = self.market.horizon.system
-        energy, congestion = self._prices(t)
-        lmp = energy + congestion
-        if t >= self.tier.hard_periods:  # one more MW of load can always go unserved
-            lmp = np.minimum(lmp, system.penalties.shortage)
-            topology = self.outlook.topology
+        """Each bus's LMP and its energy part, in $/MWh. Both are nan at an isolated bus."""
+        model, topology, dual = self.problem.model, self.data.topology, self.dual
+        energy = model.balance.prices(dual, t)
+        lmp = energy + model.flows.congestion_prices(dual, t)
+        if self.level.is_soft(np.array(t)):  # One more MW of load can always go unserved.
+            lmp = np.minimum(lmp, self.system.penalties.shortage)
             energy = lmp[topology.reference_bus][topology.island]
-        in_service = system.case.buses.in_service
+        in_service = self.system.case.buses.in_service
         return np.where(in_service, lmp, np.nan), np.where(in_service, energy, np.nan)
 
     @property
     def reserve_price(self) -> Floats:
-        price = self._dual[self.market.reserves.requirement_rows]
-        return np.where(self.outlook.reserve_mw > 0, np.maximum(price, 0), 0.0)
+        price = self.pricing.dual[self.problem.model.market.rows["requirement"]]
+        return np.where(self.data.reserve_mw > 0, np.maximum(price, 0), 0.0)
 
     @property
     def stored_energy_price(self) -> Floats:
         """What one more MWh in each store is worth, in $/MWh."""
-        return -self._dual[self.market.storage.carry_rows] * self.market.horizon.hours
+        market = self.problem.model.market
+        return -self.pricing.dual[market.rows["energy_balance"]] * market.horizon.hours
+
+    @cached_property
+    def binding_contingencies(self) -> list[BindingContingency]:
+        found: list[BindingContingency] = []
+        for limits in self.problem.model.limits:
+            if isinstance(family := limits.family, ContingencyLimits):
+                price = -self.dual[limits.rows]
+                binds = (limits.keys[:, 0] == 0) & (price > ZERO_PRICE)
+                keys = limits.keys[binds]
+                flow_mw = family.flows_after(self.x, self.flow_mw[0], self.setpoints[0], keys)
+                columns = keys[:, 2], keys[:, 1], flow_mw, family.limit_mw(keys, self.data)
+                found += map(BindingContingency, *(c.tolist() for c in (*columns, price[binds])))
+        return sorted(found)
+
+    def corrective_setpoints(self) -> dict[int, Floats]:
+        """The set-points after each outage that binds or needs a move, by its lost branch."""
+        found, binding = {}, {each.outage for each in self.binding_contingencies}
+        for limits in self.problem.model.limits:
+            if not isinstance(family := limits.family, Corrective):
+                continue
+            allowed_mw = self.data.ratings.emergency_mw[0] + limits.excess_mw(self.x)[0]
+            now = self.flow_mw[0], self.setpoints[0], allowed_mw
+            for (t, lost), copy in sorted(family.copies.items()):
+                is_ours = t == 0 and copy.start < len(self.all_setpoints)
+                if is_ours and (lost in binding or family.needs_move(lost, *now)):
+                    found[lost] = self.all_setpoints[copy] + 0.0
+        return found
+
+    def range_value(self) -> Floats:
+        """$/h saved per unit of extra range, below and above, where the range is what binds."""
+        rows, devices, count = self.problem.devices, self.devices, len(self.all_setpoints)
+        ends = np.array([devices.low, devices.high])[:, rows.device[:count]]
+        counts = (self.all_setpoints == ends) & (rows.period[:count] == 0)
+        by_copy = np.where(counts, self.all_range_values, 0).reshape(2, -1, len(devices))
+        return by_copy.sum(axis=1) * self.data.device_in_service[devices.branch]
 
     def next_state(self) -> State:
-        ahead = np.concatenate([self.directions[1:], self.directions[-1:]])
+        signs = self.signs
+        ahead = np.concatenate([signs[1:], signs[-1:]]).ravel()
         return State(self.generator_mw[0], self.energy_mwh[0], self.setpoints[0], ahead)
-
-    def _priced_excess(self) -> Iterator[tuple[str, Floats, Floats | float]]:
-        yield from super()._priced_excess()
-        for kind, mw in self._excess_mw.items():
-            yield kind, mw, getattr(self.market.horizon.system.penalties, kind)
-
-    def _binding(self, problem: Problem) -> list[BindingContingency]:
-        if problem.security is None:
-            return []
-        monitored = problem.security.monitored
-        price = -self._dual[monitored.rows]
-        binds = (monitored.keys[:, 0] == 0) & (price > ZERO_PRICE)
-        _, branch, lost, _ = monitored.keys[binds].T
-        after_mw = problem.security.flows_after(
-            self.x, self.flow_mw[0], self.setpoints[0], branch, lost
-        )
-        found = zip(
-            lost.tolist(), branch.tolist(), after_mw.tolist(), price[binds].tolist(), strict=True
-        )
-        return [BindingContingency(*entry) for entry in sorted(found)]
-
-    def _setpoints_after(self, problem: Problem) -> dict[int, Floats]:
-        security = problem.security
-        if not isinstance(security, Corrective):
-            return {}
-        lost = {b.outage for b in self.binding} | set(security.must_move(self.x, self.flow_mw))
-        return {k: self.choice.setpoints[security.gates_after[0, k]] + 0.0 for k in sorted(lost)}
-
-    def _range_value(self, problem: Problem) -> Floats:
-        """$/h saved per unit of extra range, below and above, where the range is what binds."""
-        gates, devices = problem.gates, problem.devices
-        if not len(gates):
-            return np.empty((2, 0))
-        ends = np.array([devices.low, devices.high])[:, gates.device]
-        counts = (self.choice.setpoints == ends) & (gates.period == 0)
-        by_gate = np.where(counts, self.choice.range_value, 0)
-        return by_gate.reshape(2, -1, len(devices)).sum(axis=1) * self.outlook.device_in_service

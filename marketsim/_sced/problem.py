@@ -1,186 +1,113 @@
-"""One grid's dispatch problem on one topology: the market, its devices and its monitored limits."""
+"""One interval's SCED at one relaxation level, and the loop that solves it and adds limits."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
-from marketsim._data.devices import Devices
-from marketsim._sced.lane import QUADRATIC_TOLERANCE, Lane
-from marketsim._sced.lp.highs import SolverFailure, failure
-from marketsim._sced.lp.program import Numbers
-from marketsim._sced.lp.solver import Solution, Solver
-from marketsim._sced.market import Market
-from marketsim._sced.network.flows import Flows
-from marketsim._sced.network.gates import INTACT, Gates
-from marketsim._sced.network.limits import Limits
-from marketsim._sced.network.monitored import RowBroken
-from marketsim._sced.network.security import Corrective, Preventive, Security
-from marketsim._sced.system import Outlook, State, Tier
+from marketsim._formulation.branches import FLOW_PARTS
+from marketsim._formulation.device_rows import DeviceRows, Ranges
+from marketsim._formulation.interval import Instance, Linearisation
+from marketsim._formulation.model import GridModel
+from marketsim._sced.quadratic import QUADRATIC_TOLERANCE, QuadraticSolver
+from marketsim._sced.warm_starts import WarmStart, WarmStarts
+from marketsim._solver.highs import SolverFailure, failure
+from marketsim._solver.program import BoundsAndCosts
+from marketsim._solver.simplex import Solution
 
+ZERO_PRICE = 1e-6  # $/MWh
 _LINEAR_TOLERANCE = 1e-9  # of the objective
-_STRETCH = 150  # iterations for each period
 
 
-def _no_keys() -> Ints:
-    return np.empty((0, 4), dtype=int)
+class Point(Protocol):
+    @property
+    def x(self) -> Floats: ...
+
+
+Answer = TypeVar("Answer", bound=Point)
 
 
 @dataclass(frozen=True)
-class Watchlist:
-    """The keys of limits to start with."""
-
-    limits: Ints = field(default_factory=_no_keys)
-    contingencies: Ints = field(default_factory=_no_keys)
-
-    @staticmethod
-    def union(watchlists: Iterable["Watchlist"]) -> "Watchlist":
-        every = [Watchlist(), *watchlists]
-        return Watchlist(
-            np.unique(np.vstack([w.limits for w in every]), axis=0),
-            np.unique(np.vstack([w.contingencies for w in every]), axis=0),
-        )
-
-
 class Problem:
-    """Until `enforce` finds nothing to add, a solution is only a lower bound."""
+    """Problems may share a model. Each writes its own data into it whenever it is used."""
 
-    def __init__(
-        self, market: Market, outlook: Outlook, devices: Devices, corrective: bool = False
-    ) -> None:
-        periods, penalties = market.horizon.periods, market.horizon.system.penalties
-        self.market, self.devices, self.topology = market, devices, outlook.topology
-        self.program = program = market.program.copy()
-        self.gates = gates = Gates(program, len(devices), periods)
-        held = gates.held.reshape(periods, len(devices))
-        self.flows = Flows(program, market, self.topology, devices.branch, held)
-        through = self.flows.columns(gates.period, devices.branch[gates.device])
-        program.add_table(
-            np.column_stack([gates.forward, gates.backward, through]), [1, -1, -1], 0, 0
-        )
-        self.limits = Limits(
-            program, self.flows, self.topology, devices.branch, held, penalties.overload
-        )
-        self.security: Security | None = None
-        if outlook.outages:
-            self.security = (Corrective if corrective and len(devices) else Preventive)(
-                program, self.flows, gates, outlook.outages, periods, penalties.contingency
-            )
-        self.failed_tiers: set[Tier] = set()  # infeasible when last tried, so likely to be again
-        self._lanes: dict[tuple[str, Tier], Lane] = {}
-        self._tie_breakers: dict[Tier, Solver] = {}
-        self.is_quadratic = market.generators.tangent_columns.size > 0
-        self._tolerance = 3 * QUADRATIC_TOLERANCE if self.is_quadratic else _LINEAR_TOLERANCE
+    model: GridModel
+    instance: Instance
+    warm_starts: WarmStarts
 
-    def pose(self, outlook: Outlook, state: State, tier: Tier) -> None:
-        self.outlook, self.state, self.tier = outlook, state, tier
-        self.market.pose(self.program.numbers, outlook, state, tier)
-        self._pose_network()
-        self._pose_gates()
+    def within_limits(
+        self, solve: Callable[[Answer | None], Answer | None]
+    ) -> tuple[Answer, Floats] | None:
+        """Solve, run a power flow, add the limits that it violates, and repeat until it keeps all.
 
-    def tolerance(self, objective: float) -> float:
-        """The least difference in the objective that counts."""
-        return self._tolerance * max(abs(objective), 1.0)
-
-    def numbers(self, directions: Ints | None) -> Numbers:
-        numbers = self.program.numbers.copy()
-        if directions is not None:
-            self.gates.direct(numbers, directions)
-        return numbers
+        `solve` is given the answer that has just broken a limit, or None at first. The result is
+        the last answer with its flows, or None as soon as `solve` has no answer.
+        """
+        answer = None
+        while answer := solve(answer):
+            x, flow_mw = answer.x, self.power_flow(answer.x)
+            if not any(each.add_violated(self.instance, x, flow_mw) for each in self.model.limits):
+                return answer, flow_mw
+        return None
 
     def solve(
         self,
-        lane: str,
-        directions: Ints | None,
+        bounds: BoundsAndCosts,
+        warm_start: WarmStart,
         cutoff: float = np.inf,
         rough_above: float = np.inf,
     ) -> Solution | None:
-        return self._lane(lane).solve(self.numbers(directions), cutoff, rough_above)
+        """One LP with the limits that are monitored so far. None: no optimum below `cutoff`."""
+        self.model.load(self.instance)
+        solver = self.warm_starts.solver(warm_start, self.instance.level)
+        if isinstance(solver, QuadraticSolver):
+            return solver.solve(bounds, cutoff, rough_above)
+        return solver.solve(bounds, cutoff)
 
-    def solve_held(self, directions: Ints | None = None, cutoff: float = np.inf) -> Solution | None:
-        """The optimum with every set-point at the gates' centre."""
-        numbers = self.numbers(directions)
-        self.gates.hold(numbers)
-        return self._lane("held").solve(numbers, cutoff)
+    def bounds(self, signs: Ints | None = None) -> BoundsAndCosts:
+        """A copy of the LP's bounds and costs, with the devices' flows fixed to these signs."""
+        self.model.load(self.instance)
+        bounds = self.model.program.bounds.copy()
+        if len(self.devices):
+            self.devices.fix_signs(bounds, signs)
+        return bounds
 
-    def break_tie(self, numbers: Numbers) -> Solution | None:
-        if self.tier not in self._tie_breakers:
-            self._tie_breakers[self.tier] = self._new_solver()
-        return self._tie_breakers[self.tier].solve(numbers)
+    def power_flow(self, x: Floats) -> Floats:
+        """Every branch's flow in every period."""
+        if self.model.market.has_flows:
+            rated, over, under = (x[self.model.market.columns[name]] for name in FLOW_PARTS)
+            return rated + over - under
+        return self.model.flows.power_flow(x, self.instance.data)
 
-    def enforce(self, x: Floats) -> Floats | None:
-        """The flows, if they keep every limit. Otherwise None, and the worst limits are added."""
-        flow_mw, gates = self.flows.of(x, self.outlook), len(self.gates)
-        try:
-            added = self.limits.enforce(x, flow_mw) or (
-                self.security is not None and self.security.enforce(x, flow_mw)
-            )
-        except RowBroken as error:
-            raise self.failure(str(error)) from None
-        if not added:
-            return flow_mw
-        self._pose_network()
-        if len(self.gates) > gates:
-            self._pose_gates()
-        return None
-
-    def failure(self, cause: str) -> SolverFailure:
-        return failure(cause, self.program, self.program.numbers)
-
-    def watch(self, watchlist: Watchlist) -> None:
-        """Add these limits, as far as this topology has them. Pose the problem afterwards."""
-        limits, contingencies = watchlist.limits, watchlist.contingencies
-        conducts = self.topology.conducts
-        self.limits.add(self.limits.monitored.unknown(limits[conducts[limits[:, 1]]]))
-        if self.security:
-            applies = np.isin(contingencies[:, 2], self.security.outages.branch)
-            applies &= conducts[contingencies[:, 1]]
-            self.security.add(self.security.monitored.unknown(contingencies[applies]))
-
-    def note_binding(self, dual: Floats) -> bool:
-        is_first = self.limits.monitored.note_binding(dual)
-        return bool(self.security and self.security.monitored.note_binding(dual)) or is_first
+    def about(self, linearisation: Linearisation) -> "Problem":
+        return replace(self, instance=replace(self.instance, linearisation=linearisation))
 
     @property
-    def watchlist(self) -> Watchlist:
-        contingencies = self.security.monitored.worth_keeping if self.security else _no_keys()
-        return Watchlist(self.limits.monitored.worth_keeping, contingencies)
+    def devices(self) -> DeviceRows:
+        return self.model.devices
 
-    def _lane(self, name: str) -> Lane:
-        key = name, self.tier
-        if key not in self._lanes:
-            self._lanes[key] = Lane(self.program, self.market, self._new_solver())
-        return self._lanes[key]
+    @property
+    def ranges(self) -> Ranges:
+        return self.model.load(self.instance)
 
-    def _new_solver(self) -> Solver:
-        stretch = _STRETCH * self.market.horizon.periods
-        return Solver(self.program, parkable=self.market.program.shape[1], stretch=stretch)
+    @property
+    def size(self) -> tuple[int, int]:
+        """It grows whenever a limit is added."""
+        return self.model.program.shape
 
-    def _pose_network(self) -> None:
-        self.flows.pose(self.outlook)
-        self.limits.monitored.pose(self.tier)
-        if self.security:
-            self.security.monitored.pose(self.tier)
+    @property
+    def is_quadratic(self) -> bool:
+        return bool(self.model.market.curves.tangents)
 
-    def _pose_gates(self) -> None:
-        gates, devices = self.gates, self.devices
-        if not len(gates):
-            return
-        device, is_intact = gates.device, gates.outage == INTACT
-        works = self.outlook.device_in_service[device]
-        last = self.state.setpoints[device] * works
-        reach = np.where(is_intact, devices.max_step[device] * (gates.period + 1), np.inf)
-        gates.set_range(
-            np.maximum(devices.low[device], last - reach) * works,
-            np.minimum(devices.high[device], last + reach) * works,
-        )
-        gates.set_centre(last)
-        branches, branch = self.topology.network.case.branches, devices.branch[device]
-        intact = np.where(self.tier.is_soft(gates.period), np.inf, branches.rating_mw[branch])
-        after = np.where(
-            self.tier.is_soft(gates.period, post_outage=True),
-            np.inf,
-            branches.emergency_rating_mw[branch],
-        )
-        gates.span_mw = np.where(is_intact, intact, after)
+    def setpoints(self, x: Floats) -> Floats:
+        return self.devices.setpoints(x, self.ranges)
+
+    def tolerance(self, objective: float) -> float:
+        """The least difference in the objective that counts."""
+        share = 3 * QUADRATIC_TOLERANCE if self.is_quadratic else _LINEAR_TOLERANCE
+        return share * max(abs(objective), 1.0)
+
+    def failure(self, cause: str) -> SolverFailure:
+        return failure(cause, self.model.program, self.bounds())

@@ -1,1 +1,1 @@
-"""SimPy processes and the state they carry between intervals."""
+"""The SimPy processes of a run, and the state that they carry between intervals."""

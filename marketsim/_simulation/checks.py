@@ -1,90 +1,90 @@
 """Second opinions on the dispatch, each at its own period: the MILP and the AC power flow."""
 
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
-from marketsim._grid.ac import AcNetwork
-from marketsim._sced.check import check
+from marketsim._data.grids import FACTS
+from marketsim._data.inputs import Inputs
+from marketsim._methods.milp_check import flipped_branches, milp_check
+from marketsim._network.ac import AcNetwork, AcResult
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.dispatcher import Dispatcher
-from marketsim._simulation.clock import Activity, Clock, Phase, Process
-from marketsim._simulation.real_time import RealTime
-from marketsim._simulation.world import World
+from marketsim._sced.sced import Sced
+from marketsim._simulation.clock import Listener
+from marketsim._simulation.grids import FactsGrid, SimulatedGrid
+from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.recorder import Recorder
+from marketsim._simulation.state import SimulationState
 
 
-class MilpCheck(Process):
-    def __init__(self, world: World, real_time: RealTime) -> None:
-        self._world, self._real_time = world, real_time
-        self._settings = world.inputs.scenario.milp_check
+class MilpCheck:
+    def __init__(self, simulation: SimulationState) -> None:
+        self._simulation, self._settings = simulation, simulation.inputs.scenario.milp_check
 
-    def run(self, clock: Clock) -> Activity:
-        for step in clock.steps(self._settings.every):
-            yield clock.until(step, Phase.CHECK)
-            self._check(step)
+    def checked(self, outcomes: list[Outcome]) -> list[Outcome]:
+        """The outcomes, with a better dispatch for the FACTS grid if a check adopts one."""
+        simulation, static = self._simulation, outcomes[0]
+        if not simulation.inputs.timeline.is_due(static.step, self._settings.every):
+            return outcomes
+        return [
+            self._check(each, outcome, static) if each.grid is FACTS else outcome
+            for each, outcome in zip(simulation.detailed, outcomes, strict=True)
+        ]
 
-    def _check(self, step: int) -> None:
-        world, grid, began = self._world, self._world.facts, time.perf_counter()
-        dispatch, real_time = grid.dispatch, self._real_time
-        verdict = check(
-            real_time.facts,
-            dispatch,
-            lambda: real_time.stage_one(dispatch.outlook, Dispatcher(world.markets)),
-            self._settings.time_limit.total_seconds(),
-        )
+    def _check(self, facts: SimulatedGrid, outcome: Outcome, static: Outcome) -> Outcome:
+        assert isinstance(facts, FactsGrid)
+        began, dispatch = time.perf_counter(), outcome.dispatch
+        stage_one = facts.stage_one(dispatch.data, static, Sced(facts.shared.markets))
+        seconds = self._settings.time_limit.total_seconds()
+        verdict = milp_check(facts.sced, dispatch, stage_one, seconds)
         better = verdict.better
-        is_interval = world.horizon.periods == 1 and dispatch.outlook.storage_goal is None
-
-        def cost(of: Dispatch) -> float:
-            return world.cost(of, grid, step) if is_interval else of.objective
-
-        lp_cost, milp_cost = cost(dispatch), cost(better or dispatch)
+        best = replace(outcome, dispatch=better or dispatch)
+        is_interval = len(dispatch.flow_mw) == 1 and dispatch.data.storage_target is None
+        lp_cost, milp_cost = (
+            e.cost if is_interval else e.dispatch.objective for e in (outcome, best)
+        )
         adopted = bool(better and self._settings.adopt)
-        world.recorder.row(
+        self._simulation.recorder.row(
             "milp_checks",
-            step,
+            outcome.step,
             lp_cost=lp_cost,
             milp_cost=milp_cost,
             bound=min(milp_cost, verdict.bound + lp_cost - dispatch.objective),
             gain=lp_cost - milp_cost,
             status=verdict.status,
             better=better is not None,
-            flipped=" ".join(map(str, verdict.flipped + 1)),
+            flipped=" ".join(map(str, flipped_branches(dispatch, better) + 1)) if better else "",
             adopted=adopted,
             scope="interval" if is_interval else "horizon",
             seconds=time.perf_counter() - began,
         )
-        if better and adopted:
-            grid.dispatch = better
+        return best if adopted else outcome
 
 
-class AcCheck(Process):
-    def __init__(self, world: World) -> None:
-        self._world, self._network = world, AcNetwork(world.inputs.case)
+class AcCheck(Listener):
+    def __init__(self, inputs: Inputs, recorder: Recorder) -> None:
+        self._inputs, self._recorder, self._network = inputs, recorder, AcNetwork(inputs.case)
 
-    def run(self, clock: Clock) -> Activity:
-        world = self._world
-        for step in clock.steps(world.inputs.scenario.ac_check.every):
-            yield clock.until(step, Phase.FOLLOW_UP)
-            for grid in world.grids:
-                began = time.perf_counter()
-                found = self._solve(grid.dispatch)
-                seconds = time.perf_counter() - began
-                world.recorder.row("ac_checks", step, grid=grid.name, **found, seconds=seconds)
+    def read(self, interval: ClearedInterval) -> None:
+        if not self._inputs.timeline.is_due(interval.step, self._inputs.scenario.ac_check.every):
+            return
+        for outcome in interval.detailed:
+            began = time.perf_counter()
+            row = asdict(self._solve(outcome.dispatch)) | {"seconds": time.perf_counter() - began}
+            self._recorder.row("ac_checks", interval.step, grid=outcome.grid.name, **row)
 
-    def _solve(self, dispatch: Dispatch) -> dict[str, object]:
-        case = self._world.inputs.case
+    def _solve(self, dispatch: Dispatch) -> AcResult:
+        case, devices = self._inputs.case, dispatch.problem.devices
         reactance_factor = np.ones(len(case.branches))
-        reactance_factor[dispatch.devices.branch] += dispatch.setpoints[0]
-        other_mw = case.links.injection_mw(dispatch.link_mw[0], len(case.buses))
-        np.add.at(other_mw, case.stores.bus, dispatch.discharge_mw[0] - dispatch.charge_mw[0])
-        result = self._network.solve(
-            branch_in_service=dispatch.outlook.topology.in_service,
+        reactance_factor[dispatch.devices.branch] += dispatch.setpoints[0] * devices.per_flow
+        other_mw = case.links.injection_mw(dispatch.value("link")[0], len(case.buses))
+        np.add.at(other_mw, case.stores.bus, dispatch.storage_mw[0])
+        return self._network.solve(
+            branch_in_service=dispatch.data.topology.in_service,
             reactance_factor=reactance_factor,
-            running=dispatch.outlook.running[0],
+            running=dispatch.data.running[0],
             generator_mw=dispatch.generator_mw[0],
             load_mw=dispatch.served_mw[0] - case.buses.shunt_mw,
             other_injection_mw=other_mw,
         )
-        return asdict(result)

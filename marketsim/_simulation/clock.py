@@ -1,13 +1,14 @@
 """SimPy's time, as steps and the phases within a step."""
 
-from collections.abc import Generator, Iterator
-from datetime import timedelta
+from abc import ABC, abstractmethod
+from collections.abc import Generator
 from enum import IntEnum
 from typing import Any
 
 import simpy
 
 from marketsim._data.timeline import Timeline
+from marketsim._simulation.outcome import ClearedInterval
 
 Activity = Generator[simpy.Event, Any, None]
 Saved = dict[str, Any]
@@ -19,20 +20,15 @@ class Phase(IntEnum):
     GO_OUT = 0
     COME_BACK = 1
     DAY_AHEAD = 2
-    DISPATCH = 3
-    AMEND = 4
-    CHECK = 5
-    COMPARE = 6
-    PUBLISH = 7
-    FOLLOW_UP = 8
-    CLOSE = 9
+    REAL_TIME = 3
+    CLOSE = 4
 
 
 class Clock:
     def __init__(self, timeline: Timeline, first_step: int) -> None:
         self._timeline, self.first_step = timeline, first_step
         self._env = simpy.Environment(first_step * len(Phase))
-        self._stopped = self._env.event()
+        self._stopped, self.next_interval = self._env.event(), self._env.event()
         self._error: BaseException | None = None
 
     @property
@@ -42,12 +38,14 @@ class Clock:
     def until(self, step: int, phase: Phase) -> simpy.Event:
         return self._env.timeout(step * len(Phase) + phase - self._env.now)
 
-    def steps(self, period: timedelta | None = None) -> Iterator[int]:
-        """The steps still to come; with a period, the first at or after each of its multiples."""
-        interval = self._timeline.interval
-        for step in range(self.first_step, self._timeline.steps):
-            if period is None or step * interval // period > (step - 1) * interval // period:
-                yield step
+    def steps(self) -> range:
+        """The steps that are still to come."""
+        return range(self.first_step, self._timeline.steps)
+
+    def announce(self, interval: ClearedInterval) -> None:
+        """Hand an interval to the processes that wait for `next_interval`."""
+        waited_for, self.next_interval = self.next_interval, self._env.event()
+        waited_for.succeed(interval)
 
     def start(self, activity: Activity) -> None:
         self._env.process(self._guarded(activity))
@@ -68,15 +66,30 @@ class Clock:
                 self._stopped.succeed()
 
 
-class Process:
+class Process(ABC):
     """Something that happens in a run, at its own times."""
 
-    def run(self, clock: Clock) -> Activity:
-        raise NotImplementedError
+    @abstractmethod
+    def run(self, clock: Clock) -> Activity: ...
 
-    def save(self) -> Saved:
-        """All that the process needs to go on from a checkpoint."""
+    def publish_totals(self) -> dict[str, Any]:
+        """Send the tables that cover the run so far, and return entries for the summary."""
         return {}
 
-    def restore(self, saved: Saved) -> None:
+    def save(self) -> Saved:
+        """All that the process needs to go on: arrays, and dicts and dataclasses of them."""
+        return {}
+
+    def restore(self, saved: Saved) -> None:  # noqa: B027 (most processes have no state)
         """Called at every checkpoint too, so that a resumed run repeats an unbroken one exactly."""
+
+
+class Listener(Process):
+    """A process that reads each interval once it is final."""
+
+    def run(self, clock: Clock) -> Activity:
+        while True:
+            self.read((yield clock.next_interval))
+
+    @abstractmethod
+    def read(self, interval: ClearedInterval) -> None: ...

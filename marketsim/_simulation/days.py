@@ -1,14 +1,13 @@
 """What one day-ahead market covers, and what it knows of outages."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from itertools import count
 
 import numpy as np
 
 from marketsim._data.inputs import Inputs
-from marketsim._simulation.conditions import Service
-from marketsim._simulation.world import World
+from marketsim._formulation.interval_builder import Service
 
 _HOUR = timedelta(hours=1)
 
@@ -39,23 +38,20 @@ def day_at(inputs: Inputs, step: int) -> Day:
     return Day(hours, midnight - first, first * per_hour - late, per_hour)
 
 
-def known_service(world: World, step: int, day: Day) -> Service:
+def known_service(inputs: Inputs, step: int, day: Day) -> Service:
     """Only outages under way are known, each with its end.
 
     A generator is out for every hour that its outage touches. A branch or a device is out for the
     whole market if it stays out for more than half of the time to midnight.
     """
-    service = world.conditions.all_in_service()
-    service.generator = np.tile(service.generator, (len(day.hours), 1))
-    for outage in world.inputs.outages:
+    service = Service.intact(inputs.case)
+    service = replace(service, generator=np.tile(service.generator, (len(day.hours), 1)))
+    for outage in inputs.outages:
         if not outage.first_step <= step < outage.end_step:
             continue
         if outage.kind == "generator":
             hours = -((day.first_step - outage.end_step) // day.steps_per_hour)
             service.generator[:hours, outage.index] = False
         elif 2 * (outage.end_step - step) > day.end_step - step:
-            if outage.kind == "branch":
-                service.branch[outage.index] = False
-            else:
-                service.device[world.inputs.devices.branch == outage.index] = False
+            getattr(service, outage.kind)[outage.index] = False
     return service

@@ -1,24 +1,23 @@
 """Branches, generators and devices going out and coming back."""
 
 from collections import Counter
-
-import numpy as np
+from dataclasses import replace
 
 from marketsim._data.inputs import Outage
 from marketsim._simulation.clock import Activity, Clock, Phase, Process
-from marketsim._simulation.world import World
+from marketsim._simulation.state import SimulationState
 
 
 class Events(Process):
-    """Starts a process for each outage in its time. An element is out while any holds it."""
+    """Starts a process for each outage in its time. An element is out while any is under way."""
 
-    def __init__(self, world: World) -> None:
-        self._world = world
-        self._intact = world.conditions.all_in_service()
-        self._holding: Counter[tuple[str, int]] = Counter()
+    def __init__(self, simulation: SimulationState) -> None:
+        self._simulation = simulation
+        self._intact = simulation.service
+        self._under_way: Counter[tuple[str, int]] = Counter()
 
     def run(self, clock: Clock) -> Activity:
-        for outage in sorted(self._world.inputs.outages, key=lambda each: each.first_step):
+        for outage in sorted(self._simulation.inputs.outages, key=lambda each: each.first_step):
             if outage.end_step < clock.first_step or outage.end_step <= outage.first_step:
                 continue
             yield clock.until(max(outage.first_step, clock.first_step), Phase.GO_OUT)
@@ -30,11 +29,14 @@ class Events(Process):
         self._change(outage, -1, clock.step, log=True)
 
     def _change(self, outage: Outage, by: int, step: int, log: bool) -> None:
-        world, kind, key = self._world, outage.kind, (outage.kind, outage.index)
-        was_back = not self._holding[key]
-        self._holding[key] += by
-        is_back = not self._holding[key]
-        at = np.flatnonzero(world.inputs.devices.branch == key[1]) if kind == "device" else key[1]
-        getattr(world.service, kind)[at] = getattr(self._intact, kind)[at] & is_back
+        simulation, kind, key = self._simulation, outage.kind, (outage.kind, outage.index)
+        was_back = not self._under_way[key]
+        self._under_way[key] += by
+        is_back = not self._under_way[key]
+        in_service = getattr(simulation.service, kind).copy()
+        in_service[outage.index] = getattr(self._intact, kind)[outage.index] & is_back
+        simulation.service = replace(simulation.service, **{kind: in_service})
         if log and is_back != was_back:
-            world.recorder.row("events", step, kind=kind, row=outage.index + 1, in_service=is_back)
+            simulation.recorder.row(
+                "events", step, kind=kind, row=outage.index + 1, in_service=is_back
+            )

@@ -1,11 +1,9 @@
 """Where a simulation sends what it finds. docs/results.md lists the tables."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, Protocol
 
-from numpy.typing import NDArray
-
-Column = Sequence[Any] | NDArray[Any]
+from marketsim._arrays import Column
 
 
 class Recorder(Protocol):
@@ -20,10 +18,10 @@ class Recorder(Protocol):
         """
 
     def whole(self, table: str, columns: Mapping[str, Column]) -> None:
-        """Replace a small CSV table that has no time column, as of the next checkpoint."""
+        """Replace these columns of a table that has no time, as of the next checkpoint."""
 
-    def checkpoint(self, steps_done: int, state: dict[str, Any], facts: dict[str, Any]) -> None:
+    def checkpoint(self, steps_done: int, state: dict[str, Any], summary: dict[str, Any]) -> None:
         """Make all that was sent so far durable, with the JSON-ready state that resumes from here.
 
-        `facts` are further entries for summary.json.
+        `summary` has further entries for summary.json.
         """

@@ -1,14 +1,15 @@
 """Two settlements: day-ahead positions at day-ahead prices, and departures at real-time prices."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from marketsim._arrays import Floats
-from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
-from marketsim._simulation.packing import pack, unpack
-from marketsim._simulation.world import Grid, World
+from marketsim._arrays import Bools, Floats
+from marketsim._formulation.reserves import reserve_offers
+from marketsim._simulation.clock import Listener, Saved
+from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.state import SimulationState
 
 _PAYMENTS = (
     "day_ahead_energy",
@@ -36,18 +37,19 @@ class Trade:
     reserve_price: Floats
 
 
-class Settlement(Process):
+class Settlement(Listener):
     """Money is counted as received. Load shares reserves and uplift by its energy."""
 
-    def __init__(self, world: World) -> None:
-        self._world, self._case = world, world.inputs.case
-        case = self._case
+    def __init__(self, simulation: SimulationState) -> None:
+        self._inputs, self._recorder = simulation.inputs, simulation.recorder
+        self._case = case = simulation.inputs.case
+        self._offer_product, self._offer_unit = reserve_offers(simulation.system)
         self._sizes = {
             "generator": len(case.generators),
             "storage": len(case.stores),
             "load": len(case.buses),
         }
-        self._books = {grid.name: self._new_books() for grid in world.grids}
+        self._books = {grid.name: self._new_books() for grid in self._inputs.grids.detailed}
 
     def _new_books(self) -> dict[str, Account]:
         books = {kind: {c: np.zeros(n) for c in _COLUMNS} for kind, n in self._sizes.items()}
@@ -57,85 +59,84 @@ class Settlement(Process):
         books["today"] = {kind: np.zeros(self._sizes[kind]) for kind in ("generator", "load")}
         return books
 
-    def run(self, clock: Clock) -> Activity:
-        world = self._world
-        for step in clock.steps():
-            yield clock.until(step, Phase.PUBLISH)
-            for grid in world.grids:
-                assert grid.plan
-                self._settle(step, grid, self._books[grid.name])
-                if step + 1 in (grid.plan.end_step, world.inputs.timeline.steps):
-                    self._make_whole(self._books[grid.name])
+    def read(self, interval: ClearedInterval) -> None:
+        for outcome in interval.detailed:
+            assert outcome.schedule
+            books = self._books[outcome.grid.name]
+            self._settle(outcome, interval.service.generator, books)
+            if interval.step + 1 in (outcome.schedule.end_step, self._inputs.timeline.steps):
+                self._make_whole(books)
 
-    def _settle(self, step: int, grid: Grid, books: dict[str, Account]) -> None:
-        world, case, dispatch = self._world, self._case, grid.dispatch
-        assert grid.plan and grid.plan.positions
-        hours, held, hour = world.horizon.hours, grid.plan.positions, grid.plan.hour(step)
-        links_then = case.links.injection_mw(held.link_mw[hour], len(case.buses))
-        storage_mw = dispatch.discharge_mw[0] - dispatch.charge_mw[0]
+    def _settle(self, outcome: Outcome, in_service: Bools, books: dict[str, Account]) -> None:
+        case, dispatch, schedule = self._case, outcome.dispatch, outcome.schedule
+        assert schedule and schedule.positions
+        hours, positions, hour = (
+            self._inputs.timeline.hours,
+            schedule.positions,
+            schedule.hour(outcome.step),
+        )
+        links_then = case.links.injection_mw(positions.link_mw[hour], len(case.buses))
+        storage_mw = dispatch.storage_mw[0]
         day_ahead = Trade(
             "day_ahead",
-            held.generator_mw[hour],
-            held.storage_mw[hour],
-            held.served_mw[hour],
-            held.award_mw[hour],
-            held.flow_mw[hour],
+            positions.generator_mw[hour],
+            positions.storage_mw[hour],
+            positions.served_mw[hour],
+            positions.award_mw[hour],
+            positions.flow_mw[hour],
             links_then,
-            held.lmp[hour],
-            held.reserve_price[hour],
+            positions.lmp[hour],
+            positions.reserve_price[hour],
         )
         real_time = Trade(
             "real_time",
             dispatch.generator_mw[0] - day_ahead.generator_mw,
             storage_mw - day_ahead.storage_mw,
             dispatch.served_mw[0] - day_ahead.served_mw,
-            dispatch.award_mw[0] - day_ahead.award_mw,
+            dispatch.value("award")[0] - day_ahead.award_mw,
             dispatch.flow_mw[0] - day_ahead.flow_mw,
-            case.links.injection_mw(dispatch.link_mw[0], len(case.buses)) - links_then,
+            case.links.injection_mw(dispatch.value("link")[0], len(case.buses)) - links_then,
             np.nan_to_num(dispatch.prices()[0]),
             dispatch.reserve_price[0],
         )
-        taken_mw = np.maximum(dispatch.outlook.load_mw[0], 0)
+        taken_mw = np.maximum(dispatch.data.load_mw[0], 0)
         for trade in (day_ahead, real_time):
-            self._pay(books, grid, trade, _shares(taken_mw))
+            self._pay(books, trade, in_service, _shares(taken_mw))
 
         units, generator = case.generators, books["generator"]
-        switching = world.switching_cost(grid, step)
-        switching = np.zeros(len(units)) if switching is None else switching
-        cost = (dispatch.unit_cost + switching) * hours
-        planned_cost = units.costs.rate(day_ahead.generator_mw, held.running[hour])
+        cost = (dispatch.unit_cost + outcome.start_stop_cost) * hours
+        planned_cost = units.costs.rate(day_ahead.generator_mw, positions.running[hour])
         books["network"]["planned_cost"] += planned_cost.sum() * hours
         generator["cost"] += cost
         generator["energy_mwh"] += dispatch.generator_mw[0] * hours
         generator["co2_t"] += (
-            units.co2_t_per_h.rate(dispatch.generator_mw[0], dispatch.outlook.running[0]) * hours
+            units.co2_t_per_h.rate(dispatch.generator_mw[0], dispatch.data.running[0]) * hours
         )
-        if switches := grid.plan.switches(step):
-            generator["co2_t"] += units.co2_t_per_h.startup * switches[0]
-        curtailed_mw = world.conditions.curtailed_mw(dispatch.outlook, dispatch.generator_mw)
-        generator["curtailed_mwh"][world.inputs.actual.variable] += curtailed_mw * hours
+        if changes := schedule.starts_and_stops(outcome.step):
+            generator["co2_t"] += units.co2_t_per_h.startup * changes[0]
+        variable = self._inputs.actual.variable
+        generator["curtailed_mwh"][variable] += dispatch.unused_mw(variable) * hours
         books["storage"]["energy_mwh"] += storage_mw * hours
         books["load"]["energy_mwh"] += dispatch.served_mw[0] * hours
-        books["today"]["generator"] -= cost * world.service.generator
+        books["today"]["generator"] -= cost * in_service
         books["today"]["load"] += taken_mw
 
-    def _pay(self, books: dict[str, Account], grid: Grid, trade: Trade, load_share: Floats) -> None:
-        case, hours, offers = self._case, self._world.horizon.hours, grid.dispatch.market.reserves
-        energy, reserve, price = (
-            f"{trade.market}_energy",
-            f"{trade.market}_reserve",
-            trade.lmp * hours,
-        )
+    def _pay(
+        self, books: dict[str, Account], trade: Trade, in_service: Bools, load_share: Floats
+    ) -> None:
+        case, hours = self._case, self._inputs.timeline.hours
+        energy, reserve = f"{trade.market}_energy", f"{trade.market}_reserve"
+        price = trade.lmp * hours
         for_energy = trade.generator_mw * price[case.generators.bus]
-        by_offer = trade.award_mw * trade.reserve_price[offers.product] * hours
-        for_reserve = np.bincount(offers.unit, by_offer, len(case.generators))
+        by_offer = trade.award_mw * trade.reserve_price[self._offer_product] * hours
+        for_reserve = np.bincount(self._offer_unit, by_offer, len(case.generators))
         books["generator"][energy] += for_energy
         books["generator"][reserve] += for_reserve
-        books["today"]["generator"] += (for_energy + for_reserve) * self._world.service.generator
+        books["today"]["generator"] += (for_energy + for_reserve) * in_service
         books["storage"][energy] += trade.storage_mw * price[case.stores.bus]
         books["load"][energy] -= trade.served_mw * price
         books["load"][reserve] -= for_reserve.sum() * load_share
-        # From the flows, not as the remainder, so that balanced books prove something.
+        # The rent comes from the flows, not as the remainder, so balanced books prove something.
         spread = price[case.branches.to_bus] - price[case.branches.from_bus]
         books["network"][trade.market] += trade.flow_mw @ spread + trade.link_injection_mw @ price
 
@@ -143,21 +144,23 @@ class Settlement(Process):
         """Uplift: a unit other than a variable one loses nothing over a day's time in service."""
         today = books["today"]
         uplift = np.maximum(-today["generator"], 0)
-        uplift[self._world.inputs.actual.variable] = 0
+        uplift[self._inputs.actual.variable] = 0
         books["generator"]["uplift"] += uplift
         books["load"]["uplift"] -= uplift.sum() * _shares(today["load"])
         for account in today.values():
             account[:] = 0
 
+    def publish_totals(self) -> dict[str, Any]:
+        self._recorder.whole("settlement", self._table())
+        return {"settlement": {name: _totals(books) for name, books in self._books.items()}}
+
     def save(self) -> Saved:
-        self._world.summary["settlement"] = {name: _totals(b) for name, b in self._books.items()}
-        self._world.recorder.whole("settlement", self._table())
-        return pack(self._books)
+        return self._books
 
     def restore(self, saved: Saved) -> None:
-        self._books = unpack(saved)
+        self._books = saved
 
-    def _table(self) -> Mapping[str, list[object]]:
+    def _table(self) -> dict[str, list[object]]:
         case = self._case
         labels = {
             "generator": (

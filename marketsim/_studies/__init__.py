@@ -1,1 +1,1 @@
-"""Work before a run: checks that need the grid, and where the devices go."""
+"""Where devices should go, and which lines to open instead."""

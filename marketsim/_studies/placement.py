@@ -3,10 +3,10 @@
 import numpy as np
 
 from marketsim._arrays import Ints
-from marketsim._data.devices import Devices
+from marketsim._data.devices import Devices, variable_reactances
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._grid.network import Network, dc_network
+from marketsim._network.network import Network, dc_network
 from marketsim._scenario.schema import Place
 from marketsim._studies.snapshots import Snapshots
 
@@ -34,8 +34,7 @@ def candidates(inputs: Inputs, network: Network, place: Place) -> Ints:
 
 
 def devices_on(branch: Ints, place: Place) -> Devices:
-    settings = *place.range, place.max_step or np.inf
-    return Devices(branch, *(np.full(len(branch), float(value)) for value in settings))
+    return variable_reactances(branch, *place.range, place.max_step or np.inf)
 
 
 def ranked(inputs: Inputs, place: Place) -> Ints:

@@ -8,11 +8,12 @@ import numpy as np
 from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._grid.ac import require_library
-from marketsim._grid.network import dc_network
-from marketsim._grid.topology import Topology
+from marketsim._formulation.ratings import Ratings, flow_limits_mw
 from marketsim._inputs.cases.lookup import name_rows
 from marketsim._inputs.outages import check_device_events
+from marketsim._network.ac import require_library
+from marketsim._network.network import dc_network
+from marketsim._network.topology import Topology
 from marketsim._studies.placement import candidates, devices_on, ranked
 from marketsim._studies.siting import site
 
@@ -26,8 +27,8 @@ def validate(inputs: Inputs) -> list[str]:
         candidates(inputs, network, scenario.facts.place)
     if scenario.ac_check.every:
         require_library(scenario.where("ac_check"))
-    rating = case.branches.rating_mw
-    shut = topology.conducts & ((network.min_drive_mw > rating) | (network.max_drive_mw < -rating))
+    forward_mw, backward_mw = flow_limits_mw(topology, Ratings.of(case.branches, 1))[:, 0]
+    shut = -backward_mw > forward_mw
     if shut.any():
         cause = "no flow keeps both the angle limits and the rating"
         raise InputError(f"{case.source}: branch {name_rows(np.flatnonzero(shut))}: {cause}")

@@ -7,129 +7,126 @@ import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.devices import Devices
+from marketsim._formulation.device_kinds import DEVICE_KINDS
+from marketsim._formulation.limits import BranchLimits
+from marketsim._formulation.monitored import MonitoredKeys, merged
+from marketsim._methods.two_stage import flow_signs
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.lane import Lane
-from marketsim._sced.lp.program import Numbers, Program
-from marketsim._sced.lp.solver import Solution
-from marketsim._sced.problem import Problem, Watchlist
-from marketsim._sced.subsets.base import Members, Trial
-from marketsim._sced.subsets.proof import add_tangents
-from marketsim._sced.subsets.reach import most_flow_mw, most_transfer_mw
-
-
-def most_device_flow_mw(static: Dispatch, least_setpoint: float) -> Floats:
-    """What each branch can carry in this snapshot, wherever devices stand."""
-    market, numbers = static.market, static.market.program.numbers.copy()
-    market.pose(numbers, static.outlook, static.start, static.tier)
-    transfer_mw = most_transfer_mw(market, numbers, static.outlook)
-    return most_flow_mw(static.outlook, transfer_mw, not static.tier.hard_periods, least_setpoint)
+from marketsim._sced.sced import Markets, Sced
+from marketsim._sced.warm_starts import WarmStart
+from marketsim._solver.program import BoundsAndCosts, Program
+from marketsim._studies.subsets.base import Evaluation, Members
+from marketsim._studies.subsets.big_m import most_flow_mw
+from marketsim._studies.subsets.proof import add_tangents
 
 
 class _Snapshot:
-    """The dispatch problem with a device on every candidate. One that is not built holds back 0."""
+    """The SCED with a device on every candidate. One that is not built has no series injection."""
 
-    def __init__(self, static: Dispatch, devices: Devices, watchlist: Watchlist) -> None:
-        outlook = replace(static.outlook, device_in_service=np.ones(len(devices), dtype=bool))
-        self.problem = problem = Problem(static.market, outlook, devices)
-        problem.watch(watchlist)
-        problem.pose(outlook, replace(static.start, setpoints=np.zeros(len(devices))), static.tier)
-        self._lane = Lane(problem.program, static.market)
-        self._directions = problem.gates.directions(static.flow_mw[0, devices.branch], 1)
-        self._most_mw = most_device_flow_mw(static, devices.low.min())[devices.branch]
+    def __init__(self, sced: Sced, static: Dispatch) -> None:
+        devices, instance = sced.devices, static.problem.instance
+        state = replace(instance.state, setpoints=np.zeros(len(devices)))
+        self.sced, self.problem = sced, sced.problem(replace(instance, state=state))
+        self._signs = flow_signs(self.problem, static)
+        self._most_mw = most_flow_mw(static.problem, devices.low.min())[devices.branch]
 
-    def solve(self, built: Bools | None) -> tuple[Solution, Floats] | None:
-        """The optimum and its flows. None for `built` relaxes the count and the directions."""
+    def solve(self, built: Bools | None) -> Dispatch | None:
+        """None for `built` relaxes the count and the signs."""
         problem = self.problem
-        while solution := self._lane.solve(self._numbers(built)):
-            flow_mw = problem.enforce(solution.x)
-            if flow_mw is not None:
-                problem.note_binding(solution.dual)
-                return solution, flow_mw[0]
-        return None
+        found = problem.within_limits(
+            lambda _: problem.solve(self._bounds(built), WarmStart.SITING)
+        )
+        return found and self.sced.remember(Dispatch.of(problem, *found))
 
-    def source_prices(self, dual: Floats) -> Floats:
-        """For every branch, the cost in $/h of holding back one more MW."""
-        problem, monitored = self.problem, self.problem.limits.monitored
-        branches = problem.topology.network.case.branches
-        congestion = problem.flows.pricing(dual)(0)[1]
+    def series_prices(self, dual: Floats) -> Floats:
+        """For every branch, the cost in $/h of one more MW of series injection."""
+        model = self.problem.model
+        branches = model.topology.network.case.branches
+        congestion = model.flows.congestion_prices(dual, 0)
         price = congestion[branches.to_bus] - congestion[branches.from_bus]
-        _, branch, device, side = monitored.keys.T
-        np.add.at(price, branch, dual[monitored.rows] * side * (device < 0))
+        for limits in model.limits:
+            if isinstance(limits.family, BranchLimits):
+                _, branch, device, side = limits.keys.T
+                np.add.at(price, branch, dual[limits.rows] * side * (device < 0))
         return price
 
     def relaxation(self, output_mw: Floats) -> Program:
-        program = self.problem.program.copy()
-        program.numbers = self._numbers(None)
-        add_tangents(program, self.problem.market, output_mw)
+        program = self.problem.model.program.copy(self._bounds(None))
+        add_tangents(program, self.problem.model.market, output_mw)
         return program
 
-    def link(self, program: Program, first_column: int) -> None:
-        """With `built` binary, s the static direction and M the most that the line carries:
+    def add_built_rows(self, program: Program, first_column: int) -> None:
+        """With `built` binary, s the static flow's sign and M the most that the line carries:
 
-        low * M * built <= s * held <= high * M * built,   flow against s <= M * (1 - built)
+        low * M * built <= s * u <= high * M * built,   flow against s <= M * (1 - built)
         """
-        gates, built, most_mw = self.problem.gates, program.integers, self._most_mw
-        for columns, factor, per_built, limit in (
-            (gates.held, self._directions, -gates.high * most_mw, 0),
-            (gates.held, -self._directions, gates.low * most_mw, 0),
-            (gates.closed(self._directions), np.ones(len(built)), most_mw, most_mw),
-        ):
-            table = np.column_stack([columns + first_column, built])
-            program.add_table(table, np.column_stack([factor, per_built]), -np.inf, limit)
+        devices, ranges = self.problem.devices, self.problem.ranges
+        built, signs, most_mw = program.integers, self._signs, self._most_mw
+        series, against = devices.series + first_column, devices.closed_half(signs) + first_column
+        program.add_rows([(signs, series), (-ranges.high * most_mw, built)], upper=0)
+        program.add_rows([(-signs, series), (ranges.low * most_mw, built)], upper=0)
+        program.add_rows([(1, against), (most_mw, built)], upper=most_mw)
 
-    def _numbers(self, built: Bools | None) -> Numbers:
+    def _bounds(self, built: Bools | None) -> BoundsAndCosts:
         if built is None:
-            return self.problem.numbers(0 * self._directions)
-        numbers, unbuilt = self.problem.numbers(self._directions * built), ~built
-        held = self.problem.gates.held[unbuilt]
-        numbers.lower[held] = numbers.upper[held] = 0
-        return numbers
+            return self.problem.bounds(0 * self._signs)
+        bounds = self.problem.bounds(self._signs * built)
+        bounds.fix_columns(self.problem.devices.series[~built], 0)
+        return bounds
 
 
 class SiteModel:
     """Costs are means over the snapshots, in $/h. Members are positions in `devices`."""
 
-    def __init__(self, statics: Sequence[Dispatch], devices: Devices, watchlist: Watchlist) -> None:
+    def __init__(
+        self, markets: Markets, statics: Sequence[Dispatch], devices: Devices, limits: MonitoredKeys
+    ) -> None:
         self.branch: Ints = devices.branch
-        self._range = devices.low[0], devices.high[0]
-        self._snapshots = [_Snapshot(static, devices, watchlist) for static in statics]
+        self._kind, self._range = DEVICE_KINDS[devices.kind[0]], (devices.low[0], devices.high[0])
+        self._snapshots = [
+            _Snapshot(Sced(markets, devices, monitored=limits), static) for static in statics
+        ]
 
     @property
-    def watchlist(self) -> Watchlist:
-        return Watchlist.union(snapshot.problem.watchlist for snapshot in self._snapshots)
+    def binding_limits(self) -> MonitoredKeys:
+        """Those that hold whatever the candidates are: none that names a device."""
+        limits = merged(snapshot.sced.binding_limits for snapshot in self._snapshots)
+        keys = limits[BranchLimits.name]
+        return {**limits, BranchLimits.name: keys[keys[:, 2] < 0]}
 
     def bound(self) -> float:
         found = [snapshot.solve(None) for snapshot in self._snapshots]
-        return float(np.mean([each[0].bound if each else -np.inf for each in found]))
+        return float(np.mean([each.pricing.lower_bound if each else -np.inf for each in found]))
 
-    def evaluate(self, members: Members) -> Trial | None:
-        trial = self.survey(members)
-        return trial and replace(trial, promise=trial.promise[self.branch])
+    def evaluate(self, members: Members) -> Evaluation | None:
+        found = self.survey(members)
+        return found and replace(found, sensitivity=found.sensitivity[self.branch])
 
-    def survey(self, members: Members) -> Trial | None:
-        """The trial with a promise for every branch of the grid, candidate or not."""
+    def survey(self, members: Members) -> Evaluation | None:
+        """The evaluation with a sensitivity for every branch of the grid, candidate or not."""
         built = np.isin(np.arange(len(self.branch)), list(members))
-        costs, promises, outputs = [], [], []
+        costs, savings, outputs = [], [], []
         for snapshot in self._snapshots:
             if (found := snapshot.solve(built)) is None:
                 return None
-            solution, flow_mw = found
-            per_setpoint = snapshot.source_prices(solution.dual) * flow_mw
-            costs.append(solution.objective)
-            promises.append(-np.outer(self._range, per_setpoint).min(axis=0))
-            outputs.append(solution.x[snapshot.problem.market.generators.output_columns[0]])
-        promise = np.mean(promises, axis=0)
-        promise[self.branch[built]] = 0
-        return Trial(members, float(np.mean(costs)), promise, np.array(outputs))
+            mw = self._kind.mw_per_setpoint(found.flow_mw[0], found.system.network.susceptance_mw)
+            costs.append(found.objective)
+            savings.append(
+                -np.outer(self._range, snapshot.series_prices(found.dual) * mw).min(axis=0)
+            )
+            outputs.append(found.generator_mw[0])
+        sensitivity = np.mean(savings, axis=0)
+        sensitivity[self.branch[built]] = 0
+        return Evaluation(members, float(np.mean(costs)), sensitivity, np.array(outputs))
 
-    def milp(self, trials: list[Trial]) -> Program:
-        output_mw = np.array([trial.output_mw for trial in trials])
+    def milp(self, evaluations: list[Evaluation]) -> Program:
+        output_mw = np.array([each.output_mw for each in evaluations])
         parts = [each.relaxation(output_mw[:, t, None]) for t, each in enumerate(self._snapshots)]
         program = parts[0]
-        first_columns = [0, *(program.append(part)[1] for part in parts[1:])]
-        program.numbers.cost /= len(parts)
-        program.numbers.offset = float(np.mean([part.numbers.offset for part in parts]))
+        first_columns = [0, *(program.append(part).column for part in parts[1:])]
+        program.bounds.cost /= len(parts)
+        program.bounds.offset = float(np.mean([part.bounds.offset for part in parts]))
         program.integers = program.add_columns(len(self.branch), 0, 0, 1)
         for snapshot, first_column in zip(self._snapshots, first_columns, strict=True):
-            snapshot.link(program, first_column)
+            snapshot.add_built_rows(program, first_column)
         return program

@@ -1,24 +1,25 @@
 """Optimal siting: screen the candidates, search among them, and bound what is left to gain."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
-from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import RunError
+from marketsim._formulation.monitored import MonitoredKeys
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.lp.mip import relative_gap
-from marketsim._sced.problem import Watchlist
-from marketsim._sced.subsets.base import Goal, Trial, cheaper
-from marketsim._sced.subsets.proof import prove
-from marketsim._sced.subsets.search import descend, explore, without_idle
+from marketsim._sced.sced import Markets
 from marketsim._scenario.schema import Place
+from marketsim._solver.mip import relative_gap
 from marketsim._studies.placement import candidates, devices_on
-from marketsim._studies.site_model import SiteModel, most_device_flow_mw
+from marketsim._studies.site_model import SiteModel
 from marketsim._studies.snapshots import Snapshots, typical_steps
+from marketsim._studies.subsets.base import Evaluation, Goal, cheaper
+from marketsim._studies.subsets.big_m import most_flow_mw
+from marketsim._studies.subsets.proof import prove
+from marketsim._studies.subsets.search import descend, explore, without_idle
 
 MOST_UNSCREENED = 200  # candidates
 SPARE_CANDIDATES = 60  # that a screening keeps beyond the count of devices
@@ -47,19 +48,21 @@ def site(inputs: Inputs, place: Place) -> Siting:
     goal = Goal(place.count, place.gap, began + place.time_limit.total_seconds())
     steps, snapshots = typical_steps(inputs, place.snapshots), Snapshots(inputs)
     statics = [snapshots.of_step(step) for step in steps.tolist()]
-    topology = statics[0].outlook.topology
+    topology = statics[0].data.topology
     eligible = candidates(inputs, topology.network, place)
     eligible = eligible[~topology.is_bridge[eligible]]
     # The MILP has no valid form for a line whose flow nothing bounds.
-    most_mw = np.max([most_device_flow_mw(static, place.range[0]) for static in statics], axis=0)
+    most_mw = np.max([most_flow_mw(static.problem, place.range[0]) for static in statics], axis=0)
     branch = eligible[np.isfinite(most_mw[eligible])]
 
     cost = bound = static_cost = float(np.mean([static.objective for static in statics]))
     chosen = branch[:0]
     if place.count and len(branch):
-        model, best = _Screen(statics, place, branch).run(goal.sooner(_SCREENING_SHARE))
-        best, bound = _solve(model, best, goal)
-        branch, chosen, cost = model.branch, model.branch[sorted(best.members)], best.cost
+        model, incumbent = _Screen(snapshots.markets, statics, place, branch).run(
+            goal.sooner(_SCREENING_SHARE)
+        )
+        incumbent, bound = _solve(model, incumbent, goal)
+        branch, chosen, cost = model.branch, model.branch[sorted(incumbent.members)], incumbent.cost
     if goal.is_met(cost, bound):
         status = "optimal" if len(branch) == len(eligible) else "screened"
     else:
@@ -78,57 +81,59 @@ def site(inputs: Inputs, place: Place) -> Siting:
     )
 
 
-def _solve(model: SiteModel, best: Trial, goal: Goal) -> tuple[Trial, float]:
+def _solve(model: SiteModel, incumbent: Evaluation, goal: Goal) -> tuple[Evaluation, float]:
     bound, search = model.bound(), goal.sooner(_SEARCH_SHARE)
-    best = descend(model.evaluate, best, bound, search)
-    best = explore(model.milp, model.evaluate, best, bound, search, _PATIENCE)
-    proved, bound = prove(model.milp, model.evaluate, best, bound, goal)
-    best = without_idle(model.evaluate, proved or best)
-    return best, min(bound, best.cost)
+    incumbent = descend(model.evaluate, incumbent, bound, search)
+    incumbent = explore(model.milp, model.evaluate, incumbent, bound, search, _PATIENCE)
+    proved, bound = prove(model.milp, model.evaluate, incumbent, bound, goal)
+    incumbent = without_idle(model.evaluate, proved or incumbent)
+    return incumbent, min(bound, incumbent.cost)
 
 
 class _Screen:
     """Keeps the lines that the duals favour, and looks again once devices move the congestion."""
 
-    def __init__(self, statics: list[Dispatch], place: Place, branch: Ints) -> None:
+    def __init__(
+        self, markets: Markets, statics: list[Dispatch], place: Place, branch: Ints
+    ) -> None:
         self._statics, self._place, self._branch = statics, place, branch
-        self._watchlist = Watchlist()
+        self._markets = markets
+        self._limits: MonitoredKeys = {}
 
-    def run(self, goal: Goal) -> tuple[SiteModel, Trial]:
+    def run(self, goal: Goal) -> tuple[SiteModel, Evaluation]:
         """A model of the candidates, and the best choice among them so far."""
         chosen, size = self._branch[:0], goal.most + SPARE_CANDIDATES
         if len(self._branch) <= max(MOST_UNSCREENED, size):
             return self._model(self._branch, chosen)
-        model, best = self._model(self._branch[:1], chosen)
-        ever = np.zeros(len(self._branch))  # each line's greatest share of the promise in any round
+        model, incumbent = self._model(self._branch[:1], chosen)
+        # Each line's greatest share of the sensitivity in any round.
+        ever = np.zeros(len(self._branch))
         while True:
-            promise = self._promise(model, best)
-            ever = np.maximum(ever, promise / (promise.sum() or 1))
-            model, start = self._model(self._favourites(promise, chosen, size), chosen)
-            best = descend(model.evaluate, start, -np.inf, goal)
-            chosen = model.branch[sorted(best.members)]
-            if not cheaper(start, best) or goal.seconds_left <= 0:
-                self._watchlist = model.watchlist
+            sensitivity = self._sensitivity(model, incumbent)
+            ever = np.maximum(ever, sensitivity / (sensitivity.sum() or 1))
+            model, start = self._model(self._favourites(sensitivity, chosen, size), chosen)
+            incumbent = descend(model.evaluate, start, -np.inf, goal)
+            chosen = model.branch[sorted(incumbent.members)]
+            if not cheaper(start, incumbent) or goal.seconds_left <= 0:
+                self._limits = model.binding_limits
                 return self._model(self._favourites(ever, chosen, size), chosen)
 
-    def _promise(self, model: SiteModel, best: Trial) -> Floats:
-        promise = _confirmed(model.survey(best.members)).promise[self._branch]
-        self._watchlist = model.watchlist
-        return promise
+    def _sensitivity(self, model: SiteModel, incumbent: Evaluation) -> Floats:
+        sensitivity = _confirmed(model.survey(incumbent.members)).sensitivity[self._branch]
+        self._limits = model.binding_limits
+        return sensitivity
 
     def _favourites(self, score: Floats, chosen: Ints, size: int) -> Ints:
         score = np.where(np.isin(self._branch, chosen), np.inf, score)
         return np.sort(self._branch[np.argsort(-score, kind="stable")[:size]])
 
-    def _model(self, branch: Ints, chosen: Ints) -> tuple[SiteModel, Trial]:
-        devices: Devices = devices_on(branch, self._place)
-        devices = replace(devices, max_step=np.full(len(branch), np.inf))
-        limits = self._watchlist.limits  # those that name a device belong to other candidates
-        model = SiteModel(self._statics, devices, Watchlist(limits[limits[:, 2] < 0]))
+    def _model(self, branch: Ints, chosen: Ints) -> tuple[SiteModel, Evaluation]:
+        devices = devices_on(branch, self._place).without_max_step()
+        model = SiteModel(self._markets, self._statics, devices, self._limits)
         return model, _confirmed(model.evaluate(frozenset(branch.searchsorted(chosen).tolist())))
 
 
-def _confirmed(trial: Trial | None) -> Trial:
-    if trial is None:
+def _confirmed(evaluation: Evaluation | None) -> Evaluation:
+    if evaluation is None:
         raise RunError("The solver failed while siting: it lost a dispatch that it had found")
-    return trial
+    return evaluation

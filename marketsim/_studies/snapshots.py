@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim._arrays import Ints
+from marketsim._data.devices import NO_DEVICES
 from marketsim._data.inputs import Inputs
-from marketsim._sced.blocks.base import Horizon
+from marketsim._formulation.interval import Horizon, IntervalData
+from marketsim._formulation.interval_builder import IntervalBuilder, Service
+from marketsim._methods.two_stage import dcopf
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.dispatcher import Dispatcher
-from marketsim._sced.market import Markets
-from marketsim._sced.system import Outlook
-from marketsim._simulation.conditions import Conditions
+from marketsim._sced.sced import Markets, Sced
 
 
 class Snapshots:
@@ -19,37 +19,37 @@ class Snapshots:
 
     def __init__(self, inputs: Inputs) -> None:
         self._inputs = inputs
-        self._conditions = Conditions(replace(inputs, contingencies=np.empty(0, dtype=int)))
-        self._static = Dispatcher(Markets(Horizon(self._conditions.system, 1, 1.0)))
-        self._state = replace(
-            self._conditions.first_state(), energy_mwh=np.zeros(len(inputs.case.stores))
-        )
+        self._intervals = IntervalBuilder(replace(inputs, contingencies=np.empty(0, dtype=int)))
+        self.markets = Markets(Horizon(self._intervals.system, 1, 1.0))
+        self._sced = Sced(self.markets)
+        first = self._intervals.first_state(NO_DEVICES)
+        self._state = replace(first, energy_mwh=0 * first.energy_mwh)
 
     def of_step(self, step: int) -> Dispatch:
-        return self._static.static(self._outlook(step), self._state)
+        return dcopf(self._sced, self._data(step), self._state)
 
     def of_case(self) -> Dispatch:
         """The case as it stands: its own load, every unit's full range, no reserves."""
-        case, outlook = self._inputs.case, self._outlook(0)
-        floor_mw = outlook.floor_mw.copy()
+        case, data = self._inputs.case, self._data(0)
+        floor_mw = data.floor_mw.copy()
         floor_mw[:, self._inputs.actual.variable] = 0
-        outlook = replace(
-            outlook,
+        data = replace(
+            data,
             load_mw=(case.buses.load_mw + case.buses.shunt_mw)[None],
             floor_mw=floor_mw,
-            ceiling_mw=case.generators.max_mw * outlook.running,
-            reserve_mw=0 * outlook.reserve_mw,
+            ceiling_mw=case.generators.max_mw * data.running,
+            reserve_mw=0 * data.reserve_mw,
         )
-        return self._static.static(outlook, self._conditions.first_state())
+        return dcopf(self._sced, data, self._state)
 
-    def _outlook(self, step: int) -> Outlook:
-        inputs, conditions = self._inputs, self._conditions
-        outlook = conditions.outlook([(inputs.actual, step)], conditions.all_in_service())
+    def _data(self, step: int) -> IntervalData:
+        inputs = self._inputs
+        data = self._intervals.of_rows([(inputs.actual, step)], Service.intact(inputs.case))
         if not inputs.commits:
-            return outlook
+            return data
         may_stop = ~inputs.case.generators.must_run
         may_stop[inputs.actual.variable] = False
-        return replace(outlook, floor_mw=outlook.floor_mw.clip(max=np.where(may_stop, 0, np.inf)))
+        return replace(data, floor_mw=data.floor_mw.clip(max=np.where(may_stop, 0, np.inf)))
 
 
 def typical_steps(inputs: Inputs, count: int) -> Ints:

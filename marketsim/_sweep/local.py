@@ -26,7 +26,7 @@ _DIED = Failure("The process that ran it died, also when it ran alone. It may ne
 def run_job(job: Job) -> Failure | None:
     """Run a combination, or finish it if it was stopped."""
     from marketsim._run import run_scenario  # the process that hands out jobs needs no solver
-    from marketsim._sced.lp.highs import new_highs
+    from marketsim._solver.highs import new_highs
 
     new_highs(threads=1).run()  # HiGHS keeps the number of threads of its first solve
     try:

@@ -152,6 +152,10 @@ def test_switching_and_siting_claim_only_what_was_proved(tmp_path):
     log |= {"gap": [0, 0, 0.01, 0.03], "open": ["", "2", "2 3", "2"]}
     placement = {"rule": "optimal", "status": "screened", "gap": 0, "seconds": 1}
     summary = {"switching_total": 380, "placement": placement | {"candidates": 2, "eligible": 3}}
+    summary["scenario"] = {
+        "network": {"case": "three.m"},
+        "compare": {"switching": {"max_open": 2}},
+    }
     intervals = {"switching_cost": 1140}
     page = run_page(write_run(tmp_path, switching=log, intervals=intervals, summary=summary))
     assert "in 2 of 4 intervals. The widest gap left was 3.00%." in notes(page, "bounds")

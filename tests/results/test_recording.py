@@ -21,9 +21,7 @@ BRANCHES = np.arange(1, 10)
 def open_writer(tmp_path, *changes, **keys):
     inputs = read_inputs(load_scenario(write_scenario(tmp_path, **keys), changes))
     (tmp_path / "out").mkdir()
-    writer = RunWriter(tmp_path / "out", inputs, first_checkpoint(inputs, None, []))
-    writer.open()
-    return writer
+    return RunWriter(tmp_path / "out", inputs, first_checkpoint(inputs, None, []))
 
 
 def send(writer, step, **changes):
@@ -110,8 +108,8 @@ def test_times_across_a_clock_change_agree_between_csv_and_parquet(tmp_path):
 
 @pytest.mark.parametrize("table", ["flows", "setpoints"])
 def test_chunks_hold_whole_intervals_and_stop_at_the_checkpoint(tmp_path, monkeypatch, table):
-    monkeypatch.setattr(streams, "_HELD_PARQUET_ROWS", 25)
-    monkeypatch.setattr(streams, "_HELD_LOG_ROWS", 2)
+    monkeypatch.setattr(streams, "_BUFFERED_PARQUET_ROWS", 25)
+    monkeypatch.setattr(streams, "_BUFFERED_LOG_ROWS", 2)
     monkeypatch.setattr(reader, "_CSV_CHUNK_ROWS", 4)
     writer = open_writer(tmp_path)
     for step in range(12):
@@ -129,8 +127,8 @@ def test_chunks_hold_whole_intervals_and_stop_at_the_checkpoint(tmp_path, monkey
 
 
 def test_memory_does_not_grow_between_distant_checkpoints(tmp_path, monkeypatch):
-    monkeypatch.setattr(streams, "_HELD_LOG_ROWS", 100)
-    monkeypatch.setattr(streams, "_HELD_PARQUET_BLOCKS", 200)
+    monkeypatch.setattr(streams, "_BUFFERED_LOG_ROWS", 100)
+    monkeypatch.setattr(streams, "_BUFFERED_PARQUET_BLOCKS", 200)
     writer = open_writer(tmp_path, "time.interval=1min", "time.duration=2d")
     held = []
     tracemalloc.start()

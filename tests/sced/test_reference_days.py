@@ -67,7 +67,7 @@ def test_carried_directions_lock_in_and_adopting_a_check_frees_them(reference, t
 
 def test_a_time_limit_is_no_proof(reference, tmp_path, monkeypatch):
     seconds = iter(range(0, 10**9, 40))
-    monkeypatch.setattr("marketsim._sced.choice.milp.monotonic", lambda: next(seconds))
+    monkeypatch.setattr("marketsim._methods.milp.monotonic", lambda: next(seconds))
     results, expected = day(reference, tmp_path, "day118", "output.tables=[]")
     checks = results.milp_checks
     assert set(checks.status) == {"certified", "time_limit"}

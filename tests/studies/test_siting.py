@@ -5,7 +5,6 @@ import pytest
 
 from marketsim._audit import audit_run
 from marketsim._run import run_scenario
-from marketsim._sced.problem import Watchlist
 from marketsim._studies import siting
 from marketsim._studies.placement import devices_on
 from marketsim._studies.site_model import SiteModel
@@ -49,8 +48,11 @@ def subsets(branches, most):
 
 def model_of(grid, folder, branch):
     inputs = grid.inputs(folder, **keys(folder))
-    statics = [Snapshots(inputs).of_step(step) for step in range(2)]
-    return SiteModel(statics, devices_on(branch, inputs.scenario.facts.place), Watchlist())
+    snapshots = Snapshots(inputs)
+    statics = [snapshots.of_step(step) for step in range(2)]
+    return SiteModel(
+        snapshots.markets, statics, devices_on(branch, inputs.scenario.facts.place), {}
+    )
 
 
 @pytest.fixture
@@ -132,14 +134,14 @@ def test_out_of_time_it_claims_no_proof(tmp_path):
 
 def test_screening_scores_are_the_slopes_of_the_cost(tmp_path):
     grid, step = random_grid(0), 1e-4
-    promise = model_of(grid, tmp_path, np.arange(1)).survey(frozenset()).promise
+    sensitivity = model_of(grid, tmp_path, np.arange(1)).survey(frozenset()).sensitivity
     slopes = np.zeros(10)
     for scale in SCALES:
         cost, flow_mw = grid.dispatch(scale)
         for k in range(10):
             device = {k: (np.sign(flow_mw[k]), *(step * np.array(RANGE)))}
             slopes[k] += (cost - grid.dispatch(scale, devices=device)[0]) / step / len(SCALES)
-    assert promise == pytest.approx(slopes, rel=1e-2, abs=1e-2)
+    assert sensitivity == pytest.approx(slopes, rel=1e-2, abs=1e-2)
 
 
 def test_snapshots_stand_for_equal_shares_of_the_load(tmp_path):

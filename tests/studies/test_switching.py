@@ -3,18 +3,19 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from marketsim._grid.graph import bridges, islands
+from marketsim._formulation.branches import Angles
+from marketsim._formulation.interval import Instance
+from marketsim._methods.two_stage import dcopf
+from marketsim._network.graph import bridges, islands
 from marketsim._run import run_scenario
-from marketsim._sced.blocks.base import Horizon
-from marketsim._sced.dispatcher import Dispatcher
-from marketsim._sced.market import Markets
-from marketsim._sced.subsets import search
-from marketsim._sced.switching import switcher
-from marketsim._sced.switching.confirm import keeping_whole
-from marketsim._sced.system import Tier
+from marketsim._sced.sced import Markets, Sced
 from marketsim._scenario.scenario import load_scenario
-from marketsim._simulation.conditions import Conditions
+from marketsim._studies.subsets import search
+from marketsim._studies.switching import switcher
+from marketsim._studies.switching.confirm import keeping_whole
+from marketsim._studies.switching.model import SwitchingModel
 from tests.support.grids import random_grid
+from tests.support.intervals import Interval
 from tests.support.runs import assert_same_run, simulate, write_scenario
 
 NONE = np.empty(0, dtype=int)
@@ -28,16 +29,10 @@ ODD_GRIDS = [
 ]
 
 
-class Study:
-    def __init__(self, grid, folder, **keys):
-        self.grid, self.conditions = grid, Conditions(grid.inputs(folder, **keys))
-        self.markets = Markets(Horizon(self.conditions.system, 1, 1.0))
-        self.outlook = self.conditions.real_time(0, self.conditions.all_in_service())
-        self.state = self.conditions.first_state()
-
+class Study(Interval):
     def switch(self, most, last_open=NONE, seconds=60):
         chooser = switcher.Switcher(self.markets, most, 1e-7, seconds)
-        return chooser.switch(self.outlook, self.state, last_open)
+        return chooser.switch(dcopf(Sced(self.markets), self.data, self.state), last_open)
 
     def closed_ends(self, opened):
         return len(self.grid.load_mw), *np.delete(self.grid.ends, list(opened), axis=0).T
@@ -47,11 +42,9 @@ class Study:
         return [opened for opened in every if not islands(*self.closed_ends(opened)).any()]
 
     def as_outage(self, opened):
-        """The ordinary dispatch with these lines out of service: its tier and cost."""
-        service = self.conditions.all_in_service()
-        service.branch[list(opened)] = False
-        found = Dispatcher(self.markets).static(self.conditions.real_time(0, service), self.state)
-        return found.tier.rank, found.cost
+        """The ordinary dispatch with these lines out of service: its relaxation level and cost."""
+        found = dcopf(Sced(self.markets), self.without(opened), self.state)
+        return found.level, found.cost
 
 
 @pytest.fixture
@@ -84,9 +77,9 @@ def test_curves_and_soft_limits(seed, oddities, tightness, enumerates, tmp_path,
         request.getfixturevalue("milp_alone")
     grid = random_grid(seed, *oddities, buses=5, branches=8, tightness=tightness)
     study = Study(grid, tmp_path)
-    rank, least = min(map(study.as_outage, study.whole_choices(2)))
+    level, least = min(map(study.as_outage, study.whole_choices(2)))
     found = study.switch(2)
-    assert found.dispatch.tier.rank == rank
+    assert found.dispatch.level == level
     assert found.dispatch.cost == pytest.approx(least, rel=1e-6)
     assert found.status in ("optimal", "certified")
 
@@ -96,7 +89,7 @@ def test_open_lines_can_make_hard_limits_feasible(tmp_path, milp_alone):
     grid.load_mw[:], grid.x[:], grid.rating_mw[:] = (0, 0, 100), 0.1, (200, 200, 10)
     grid.unit_mw[0] = 200
     study = Study(grid, tmp_path)
-    assert study.as_outage(())[0] == 1
+    assert study.as_outage(())[0].is_all_soft
     found = study.switch(2)
     assert (found.open.tolist(), found.dispatch.status) == ([2], "ok")
     assert found.dispatch.cost == pytest.approx(1000)
@@ -108,8 +101,9 @@ def test_no_open_line_exceeds_its_big_m(seed, oddities, most, tmp_path):
     """In the cheapest dispatch of some topologies that keep the grid whole."""
     study = Study(random_grid(seed, *oddities), tmp_path)
     lines = np.arange(len(study.grid.x))
-    model = switcher.Switcher(study.markets, most, 0, 1).grid(Tier(0, 1, True))
-    model.pose(study.outlook, study.state, Tier(0, 1, True), lines)
+    sced = Sced(Markets(study.horizon, branches=Angles), families=())
+    hard = Instance(study.data, study.state, sced.levels(study.data)[0])
+    model = SwitchingModel(sced.problem(hard), lines)
     big_m, checked = model.big_m(most), 0
     assert big_m.is_proved
     choices = study.whole_choices(most)
@@ -121,8 +115,8 @@ def test_no_open_line_exceeds_its_big_m(seed, oddities, most, tmp_path):
         incidence = np.eye(6)[grid.ends[:, 0]] - np.eye(6)[grid.ends[:, 1]]
         shift, closed = np.radians(grid.shift_degrees), np.setdiff1d(lines, opened)
         angle = np.linalg.lstsq(incidence[closed], (grid.x * flow_mw / 100 + shift)[closed])[0]
-        held_mw = 100 * (incidence @ angle - shift) / np.where(grid.x, grid.x, 1)
-        assert (np.abs(held_mw) <= big_m.held_mw + 1e-6)[opened].all()
+        series_mw = 100 * (incidence @ angle - shift) / np.where(grid.x, grid.x, 1)
+        assert (np.abs(series_mw) <= big_m.series_mw + 1e-6)[opened].all()
         assert (np.abs(flow_mw) <= big_m.flow_mw + 1e-6).all()
         checked += 1
     assert checked
@@ -173,7 +167,7 @@ def test_under_contingencies_no_outage_escapes_by_splitting_the_grid(seed, tmp_p
 
 def test_a_part_that_is_cut_off_is_joined_again(tmp_path):
     study = Study(random_grid(0, buses=4, branches=4), tmp_path)
-    assert len(keeping_whole(study.outlook.topology, np.arange(3))) == 1
+    assert len(keeping_whole(study.data.topology, np.arange(3))) == 1
 
 
 def test_out_of_time_it_keeps_the_last_lines_and_claims_no_proof(tmp_path):

@@ -5,8 +5,11 @@ import json
 import numpy as np
 import pandas as pd
 
-from marketsim._results.tables import GRIDS, TABLES, file_name, is_large, part_name
+from marketsim._data.grids import grids_of
+from marketsim._results.tables import TABLES, file_name, is_large, part_name
 
+GRIDS = ("static", "facts")
+COMPARE = {"transport": True, "switching": {"max_open": 2}}
 ALWAYS = ("intervals", "setpoints", "reversals", "milp_checks", "violations")
 
 
@@ -59,7 +62,7 @@ def write_run(folder, steps=4, *, start="2020-01-01", zone=None, name="", summar
 
 
 def _write(folder, table, frame, times):
-    dtypes = TABLES[table].dtypes
+    dtypes = TABLES[table].dtypes(grids_of({"compare": COMPARE}))
     if "step" in frame:
         frame["time"] = times[frame["step"].to_numpy(int)]
     for column, dtype in dtypes.items():
@@ -121,7 +124,8 @@ def write_everything(folder, steps, name, seed=0):
             "placement": {"rule": "optimal", "status": "time_limit", "gap": 0.01, "seconds": 3},
             "security": {"mode": "preventive", "contingencies": 2, "left_out": [3]},
             "settlement": dict.fromkeys(GRIDS, books),
-            "scenario": {"name": name, "network": {"case": "three.m"}, "load": {"profile": name}},
+            "scenario": {"name": name, "network": {"case": "three.m"}, "load": {"profile": name}}
+            | {"compare": COMPARE},
         },
         intervals={"load_mw": load, "static_cost": 12 * load, "facts_cost": 11 * load}
         | {"transport_cost": 6 * load, "switching_cost": 11.5 * load}

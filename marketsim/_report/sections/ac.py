@@ -1,14 +1,13 @@
-"""Both grids' dispatches under an AC power flow."""
+"""The grids' dispatches under an AC power flow."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from marketsim._report.charts import GRID_NAMES, by_grid, over_time
+from marketsim._report.charts import over_time
 from marketsim._report.formats import amount, count, fixed, percent, plural
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
-from marketsim._results.tables import GRIDS
 
 _FIGURES: tuple[tuple[str, str, str, Callable[[float], str]], ...] = (
     ("Mean losses (MW)", "losses_mw", "mean", amount),
@@ -32,12 +31,12 @@ def ac_check(run: StoredRun) -> Section | None:
     checks = log.set_index(["step", "grid"]).astype(float).unstack("grid")
     both = checks[checks["converged"].eq(1).all(axis=1)]
     columns = [Column("", ["Converged", *(label for label, *_ in _FIGURES)])]
-    for grid in GRIDS:
+    for grid in run.grids.names:
         cells: list[str | None] = [f"{count(checks['converged', grid].sum())} of {len(checks):,}"]
         for _, column, how, shown in _FIGURES:
             value = both[column, grid].agg(how)
             cells.append(None if np.isnan(value) else shown(value))
-        columns.append(Column(GRID_NAMES[grid], cells, flush_right=True))
+        columns.append(Column(run.labels[grid], cells, flush_right=True))
     caption = ""
     if len(both) < len(checks):
         caption = f"Figures cover the {plural(len(both), 'check')} in which both grids converged."
@@ -51,8 +50,8 @@ def ac_check(run: StoredRun) -> Section | None:
     blocks: list[Block] = [Note(text), Table("Side by side", columns, caption)]
     for title, column, unit, scale in _CHARTS:
         if len(checks) > 1 and checks[column].notna().any(axis=None):
-            values = {grid: scale * checks[column, grid] for grid in GRIDS}
+            values = [scale * checks[column, grid] for grid in run.grids.names]
             blocks.append(
-                over_time(title, run.clock, unit, by_grid(values, checks.index.to_numpy()))
+                over_time(title, run.clock, unit, run.by_grid(values, checks.index.to_numpy()))
             )
     return Section("ac-check", "AC check", blocks)

@@ -5,21 +5,11 @@ from collections import Counter
 import numpy as np
 
 from marketsim._report import charts
-from marketsim._report.charts import GAIN, GRID_COLOURS, NEUTRAL, Series, by_grid, over_time
+from marketsim._report.charts import GAIN, GRID_COLOURS, NEUTRAL, Series, over_time
 from marketsim._report.formats import count, dollars, fine_percent, percent, plural
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
 
-_ALTERNATIVES = {
-    "facts": ("FACTS", GRID_COLOURS["facts"], ""),
-    "switching": ("Switching", "#CC6677", "Switching opens lines instead of using devices."),
-    "transport": (
-        "Transport",
-        NEUTRAL,
-        "The transport model routes power freely within the ratings: a bound on any device.",
-    ),
-    "copper_plate": ("Copper plate", "#A8B0BA", "The copper plate has no line limits at all."),
-}
 _MOST_LINES = 12
 
 
@@ -34,7 +24,7 @@ def over_the_run(run: StoredRun) -> Section | None:
     rate = [Series("Saving", GAIN, np.round(saving / clock.hours, 2))]
     blocks = [
         over_time("Load", clock, "MW", [Series("Load", NEUTRAL, intervals["load_mw"])]),
-        over_time("Cost of each grid", clock, "$/h", by_grid(run.per_grid("cost"))),
+        over_time("Cost of each grid", clock, "$/h", run.by_grid(run.per_grid("cost"))),
     ]
     if len(run.results.devices):
         blocks += [
@@ -46,10 +36,12 @@ def over_the_run(run: StoredRun) -> Section | None:
 
 def bounds(run: StoredRun) -> Section | None:
     summary = run.summary
-    models = [model for model in _ALTERNATIVES if f"{model}_total" in summary]
-    if models == ["facts"]:
+    if len(run.grids.every) == 2:
         return None
-    names, colours, meanings = zip(*(_ALTERNATIVES[model] for model in models), strict=True)
+    order = list(GRID_COLOURS | run.colours)
+    others = sorted(run.grids.every[1:], key=lambda grid: order.index(grid.name))
+    models, meanings = [grid.name for grid in others], [grid.description for grid in others]
+    names, colours = ([of[model] for model in models] for of in (run.labels, run.colours))
     totals = np.array([summary[f"{model}_total"] for model in models], float)
     savings = summary["static_total"] - totals
     columns = [

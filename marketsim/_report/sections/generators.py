@@ -24,7 +24,7 @@ def _moved(run: StoredRun) -> list[Block]:
     rows = units["generator"].to_numpy()
     static_mwh, more_mwh, less_mwh = np.zeros((3, len(rows)))
     for slab in run.slabs("dispatch", "generator", rows, "mw"):
-        static, facts = np.nan_to_num(slab.values) * hours
+        static, facts = np.nan_to_num(slab.values[:2]) * hours
         static_mwh += static.sum(axis=0)
         more_mwh += np.maximum(facts - static, 0.0).sum(axis=0)
         less_mwh += np.maximum(static - facts, 0.0).sum(axis=0)

@@ -6,11 +6,10 @@ import numpy as np
 import pandas as pd
 
 from marketsim._report import charts
-from marketsim._report.charts import GRID_NAMES, PALETTE, Series, by_grid, over_time
+from marketsim._report.charts import PALETTE, Series, over_time
 from marketsim._report.formats import amount, change, count, dollar_change, dollars, fine_percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
-from marketsim._results.tables import GRIDS
 
 _MOST_ROWS = 12
 _MOST_FUELS = 14
@@ -40,8 +39,8 @@ def settlement(run: StoredRun) -> Section | None:
     gain = (profit["facts"] - profit["static"]).rename("gain").reset_index()
     by_kind = gain.groupby("kind")["gain"].sum()
     parties = {name: by_kind[kind] for kind, name in _PARTIES.items() if kind in by_kind}
-    rent = [books[grid]["congestion_rent"]["total"] for grid in GRIDS]
-    parties["Congestion rent"] = rent[1] - rent[0]
+    rent = {grid: own["congestion_rent"]["total"] for grid, own in books.items()}
+    parties["Congestion rent"] = rent["facts"] - rent["static"]
     blocks: list[Block] = [
         charts.gains_and_losses(
             "Gain from FACTS, by party",
@@ -69,13 +68,15 @@ def settlement(run: StoredRun) -> Section | None:
         title = "The largest gains and losses"
         blocks.append(charts.gains_and_losses(title, labels, "$", moved["gain"].to_numpy()))
     columns = [Column("Account", list(_ACCOUNTS.values()))]
-    totals = {grid: [books[grid][key]["total"] for key in _ACCOUNTS] for grid in GRIDS}
-    columns += [Column(f"{GRID_NAMES[grid]}, total", totals[grid], dollars) for grid in GRIDS]
+    totals = {grid: [books[grid][key]["total"] for key in _ACCOUNTS] for grid in run.grids.names}
+    columns += [
+        Column(f"{run.labels[grid]}, total", totals[grid], dollars) for grid in run.grids.names
+    ]
     columns.append(Column("Change", np.subtract(totals["facts"], totals["static"]), dollar_change))
     for market, words in (("day_ahead", "day-ahead"), ("real_time", "real-time")):
-        for grid in GRIDS:
+        for grid in run.grids.names:
             values = [books[grid][key][market] for key in _ACCOUNTS]
-            columns.append(Column(f"{GRID_NAMES[grid]}, {words}", values, dollars))
+            columns.append(Column(f"{run.labels[grid]}, {words}", values, dollars))
     blocks.append(Table("Settlement", columns, wide=True))
     return Section("settlement", "Who gains and who loses", blocks)
 
@@ -100,24 +101,28 @@ def fuels(run: StoredRun) -> Section | None:
             keys = [fuel.to_numpy()[books["id"] - 1], books["grid"]]
             by_fuel = books["energy_mwh"].groupby(keys).sum().unstack()
         if books["co2_t"].any():
-            totals["CO\N{SUBSCRIPT TWO} (t)"] = books.groupby("grid")["co2_t"].sum()[list(GRIDS)]
+            totals["CO\N{SUBSCRIPT TWO} (t)"] = books.groupby("grid")["co2_t"].sum()[
+                run.grids.names
+            ]
     if has_fuels and by_fuel.empty and not run.has("dispatch"):
         blocks.append(run.how_to_store("dispatch"))
     if curtails:
         curtailed = run.per_grid("curtailment_mw")
-        totals["Curtailed (MWh)"] = [own.sum() * run.clock.hours for own in curtailed.values()]
+        totals["Curtailed (MWh)"] = [own.sum() * run.clock.hours for own in curtailed]
     if len(by_fuel):
         by_fuel = by_fuel[by_fuel.abs().max(axis=1) > 0].sort_values("static", ascending=False)
         more = (by_fuel["facts"] - by_fuel["static"]).to_numpy()
         blocks.append(
             charts.gains_and_losses("Change with FACTS", list(by_fuel.index), "MWh", more.round(2))
         )
-        blocks.append(_comparison("Generation by fuel", "MWh", by_fuel))
+        blocks.append(_comparison(run, "Generation by fuel", "MWh", by_fuel))
     if curtails and run.clock.steps > 1:
-        blocks.append(over_time("Curtailment", run.clock, "MW", by_grid(curtailed), from_zero=True))
+        blocks.append(
+            over_time("Curtailment", run.clock, "MW", run.by_grid(curtailed), from_zero=True)
+        )
     if totals:
-        frame = pd.DataFrame([list(own) for own in totals.values()], list(totals), GRIDS)
-        blocks.append(_comparison("Over the run", "", frame))
+        frame = pd.DataFrame([list(own) for own in totals.values()], list(totals), run.grids.names)
+        blocks.append(_comparison(run, "Over the run", "", frame))
     return Section("fuels", "Fuels, curtailment and emissions", blocks) if blocks else None
 
 
@@ -125,10 +130,10 @@ def _dispatch_by_fuel(run: StoredRun, fuel: pd.Series) -> tuple[pd.DataFrame, li
     """MWh by fuel and grid, and the FACTS grid's MW by fuel, the steadiest first."""
     codes, names = pd.factorize(fuel)
     member = np.eye(len(names))[codes]
-    mw = np.zeros((len(GRIDS), run.clock.steps, len(names)))
+    mw = np.zeros((len(run.grids.names), run.clock.steps, len(names)))
     for slab in run.slabs("dispatch", "generator", run.results.generators["generator"], "mw"):
         mw[:, slab.steps] = np.nan_to_num(slab.values) @ member
-    facts = mw[1]
+    facts = mw[run.grids.names.index("facts")]
     used = np.flatnonzero(facts.max(axis=0) > 0)
     used = used[np.argsort(facts[:, used].std(axis=0) / np.abs(facts[:, used]).mean(axis=0))]
     known = [_FUEL_COLOURS.get(names[index].lower()) for index in used]
@@ -137,15 +142,15 @@ def _dispatch_by_fuel(run: StoredRun, fuel: pd.Series) -> tuple[pd.DataFrame, li
         Series(names[index], colour or next(spare), facts[:, index])
         for index, colour in zip(used, known, strict=True)
     ]
-    return pd.DataFrame(mw.sum(axis=1).T * run.clock.hours, names, GRIDS), stack
+    return pd.DataFrame(mw.sum(axis=1).T * run.clock.hours, names, run.grids.names), stack
 
 
-def _comparison(title: str, heading: str, values: pd.DataFrame) -> Table:
+def _comparison(run: StoredRun, title: str, heading: str, values: pd.DataFrame) -> Table:
     return Table(
         title,
         [
             Column(heading, values.index),
-            *(Column(GRID_NAMES[grid], values[grid], amount) for grid in GRIDS),
+            *(Column(run.labels[grid], values[grid], amount) for grid in run.grids.names),
             Column("Change", values["facts"] - values["static"], change),
         ],
     )
@@ -155,17 +160,17 @@ def commitment(run: StoredRun) -> Section | None:
     if not run.has("day_ahead") or not len(days := run.results.day_ahead):
         return None
     clock = run.clock
-    switched = np.zeros((len(GRIDS), clock.steps))
-    starts = np.zeros(len(GRIDS))
+    switched = np.zeros((len(run.grids.names), clock.steps))
+    starts = np.zeros(len(run.grids.names))
     for log in run.chunks("commitment", "grid", "on"):
-        grid, on = (log["grid"] == GRIDS[1]).to_numpy(int), log["on"].to_numpy()
+        grid, on = run.grid_of(log), log["on"].to_numpy()
         np.add.at(switched, (grid, log["step"].to_numpy()), np.where(on, 1, -1))
-        starts += np.bincount(grid, on, len(GRIDS))
+        starts += np.bincount(grid, on, len(run.grids.names))
     by = days.assign(late=days["status"] == "time_limit").groupby("grid")
     figures = by.agg(days=("gap", "size"), gap=("gap", "max"), late=("late", "sum"))
-    figures = figures.reindex(GRIDS)
+    figures = figures.reindex(run.grids.names)
     columns = [
-        Column("Grid", GRID_NAMES.values()),
+        Column("Grid", [run.labels[grid] for grid in run.grids.names]),
         Column("Days", figures["days"], count),
         Column("Widest gap", figures["gap"], fine_percent),
         Column("At the time limit", figures["late"], count),
@@ -178,7 +183,7 @@ def commitment(run: StoredRun) -> Section | None:
         text = "Each grid has its own commitment, so a saving smaller than the gap may be noise."
     if clock.steps > 1:
         running = run.results.generators["in_service"].sum() + switched.cumsum(axis=1)
-        series = by_grid(dict(zip(GRIDS, running, strict=True)))
+        series = run.by_grid(running)
         caption = "Wind, solar and other units that need no commitment count as on."
         blocks.insert(0, over_time("Units committed", clock, "Units", series, caption))
     return Section("commitment", "Commitment", [Note(text), *blocks])

@@ -3,11 +3,10 @@
 import numpy as np
 
 from marketsim._report import charts
-from marketsim._report.charts import GRID_NAMES, by_grid, over_time
+from marketsim._report.charts import over_time
 from marketsim._report.formats import count, hundredths, percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
-from marketsim._results.tables import GRIDS
 
 _AT_LIMIT = 0.9999  # of the rating
 _MOST_LINES = 12
@@ -25,7 +24,7 @@ def _congestion(run: StoredRun) -> list[Block]:
     if not rated.any():
         return [Note("No branch has a rating.")]
     per_mw = np.divide(1.0, rating, out=np.zeros(len(rating)), where=rated)
-    full, total, peak = np.zeros((3, len(GRIDS), len(rows)))
+    full, total, peak = np.zeros((3, len(run.grids.names), len(rows)))
     for slab in run.slabs("flows", "branch", rows, "mw"):
         loading = np.fmax(np.abs(slab.values) * per_mw, 0.0)
         full += (loading >= _AT_LIMIT).sum(axis=1)
@@ -41,17 +40,17 @@ def _congestion(run: StoredRun) -> list[Block]:
     else:
         shown = len(worst)
         title, unit, values = "Highest loading", "% of rating", 100 * peak[:, worst]
-    on_static, on_facts = (count(number) for number in (full > 0).sum(axis=1))
+    on_static, on_facts = (count(number) for number in (full[:2] > 0).sum(axis=1))
     caption = f"Lines that reach their rating: {on_static} static, {on_facts} with FACTS."
-    series = by_grid(dict(zip(GRIDS, values, strict=True)))
+    series = run.by_grid(values)
     has_device = np.isin(rows[worst], run.results.devices["branch"])
     columns = [
         Column("Branch", labels),
         Column("Device", np.where(has_device, "yes", "")),
         Column("Rating (MW)", rating[worst], count),
         *(
-            Column(GRID_NAMES[grid], own[worst], percent)
-            for grid, own in zip(GRIDS, mean, strict=True)
+            Column(run.labels[grid], own[worst], percent)
+            for grid, own in zip(run.grids.names, mean, strict=True)
         ),
     ]
     return [
@@ -67,8 +66,8 @@ def prices(run: StoredRun) -> Section:
 
 def _prices(run: StoredRun) -> list[Block]:
     clock = run.clock
-    low, high = np.full((2, len(GRIDS), clock.steps), np.nan)
-    total, priced = np.zeros((2, len(GRIDS)))
+    low, high = np.full((2, len(run.grids.names), clock.steps), np.nan)
+    total, priced = np.zeros((2, len(run.grids.names)))
     for slab in run.slabs("prices", "bus", run.results.buses["bus"].to_numpy(), "lmp"):
         low[:, slab.steps] = np.fmin.reduce(slab.values, axis=2)
         high[:, slab.steps] = np.fmax.reduce(slab.values, axis=2)
@@ -85,16 +84,15 @@ def _prices(run: StoredRun) -> list[Block]:
         "Mean spread": np.nanmean(spread, axis=1),
         "Widest spread": np.nanmax(spread, axis=1),
     }
-    static, facts = np.array(list(figures.values())).T
+    by_grid = zip(run.grids.detailed, np.array(list(figures.values())).T, strict=True)
     columns = [
         Column("$/MWh", list(figures)),
-        Column("Static", static, hundredths),
-        Column("FACTS", facts, hundredths),
+        *(Column(grid.label, own, hundredths) for grid, own in by_grid),
     ]
     meaning = "The spread is an interval's highest nodal price less its lowest."
     if clock.steps == 1:
         return [Table("Nodal prices", columns, meaning)]
-    series = by_grid(dict(zip(GRIDS, spread, strict=True)))
+    series = run.by_grid(spread)
     return [
         over_time("Price spread", clock, "$/MWh", series, meaning, from_zero=True),
         Table("Nodal prices", columns),

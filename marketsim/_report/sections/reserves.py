@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from marketsim._report.charts import GRID_NAMES, by_grid, over_time
+from marketsim._report.charts import over_time
 from marketsim._report.formats import amount, hundredths
 from marketsim._report.page import Block, Column, Section, Table
 from marketsim._report.stored import StoredRun, tally
-from marketsim._results.tables import GRIDS
 
 
 def reserves(run: StoredRun) -> Section | None:
@@ -45,8 +44,8 @@ def reserves(run: StoredRun) -> Section | None:
         ("Shortfall (MWh)", "short", clock.hours),
     ):
         columns += [
-            Column(f"{heading}, {GRID_NAMES[grid]}", sums[name, grid] * scale, hundredths)
-            for grid in GRIDS
+            Column(f"{heading}, {run.labels[grid]}", sums[name, grid] * scale, hundredths)
+            for grid in run.grids.names
         ]
     table = Table("In real time", columns, "Prices are in $ per MW and hour.", wide=True)
     return Section("reserves", "Reserves", [table])
@@ -58,13 +57,13 @@ def storage(run: StoredRun) -> Section | None:
             return None
         return Section("storage", "Storage", [run.how_to_store("storage")])
     clock, names = run.clock, ("charge_mw", "discharge_mw", "energy_mwh")
-    charge, discharge, energy = totals = np.zeros((len(names), len(GRIDS), clock.steps))
+    charge, discharge, energy = totals = np.zeros((len(names), len(run.grids.names), clock.steps))
     for log in run.chunks("storage", "grid", *names):
-        cells = ((log["grid"] == GRIDS[1]).to_numpy(int), log["step"].to_numpy())
+        cells = (run.grid_of(log), log["step"].to_numpy())
         for total, name in zip(totals, names, strict=True):
             np.add.at(total, cells, log[name].to_numpy())
     columns = [
-        Column("Grid", GRID_NAMES.values()),
+        Column("Grid", [run.labels[grid] for grid in run.grids.names]),
         Column("Charged (MWh)", charge.sum(axis=1) * clock.hours, amount),
         Column("Discharged (MWh)", discharge.sum(axis=1) * clock.hours, amount),
         Column("Left at the end (MWh)", energy[:, -1], amount),
@@ -72,7 +71,7 @@ def storage(run: StoredRun) -> Section | None:
     caption = "The costs put no value on the energy that is left."
     blocks: list[Block] = [Table("All units together", columns, caption)]
     if clock.steps > 1:
-        series = by_grid(dict(zip(GRIDS, energy, strict=True)))
+        series = run.by_grid(energy)
         blocks.insert(0, over_time("Energy in store", clock, "MWh", series, from_zero=True))
     return Section("storage", "Storage", blocks)
 

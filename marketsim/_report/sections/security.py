@@ -8,11 +8,10 @@ import pandas as pd
 
 from marketsim._arrays import Floats
 from marketsim._report import charts
-from marketsim._report.charts import GRID_NAMES, NEUTRAL, by_grid, over_time
+from marketsim._report.charts import NEUTRAL, over_time
 from marketsim._report.formats import amount, count, dollars, hundredths, plural
 from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest, tally
-from marketsim._results.tables import GRIDS
 
 _MOST_ROWS = 12
 _MOST_ELEMENTS = 30
@@ -47,7 +46,7 @@ def violations(run: StoredRun) -> Section | None:
     kinds = kinds.sort_values(["kind", "grid"], ascending=False)
     totals = [
         Column("Kind", kinds["kind"].map(_VIOLATIONS)),
-        Column("Grid", kinds["grid"].map(GRID_NAMES)),
+        Column("Grid", kinds["grid"].map(run.labels)),
         Column("MWh", kinds["mw"] * hours, hundredths),
         Column("Penalty", kinds["penalty"] * hours, dollars),
     ]
@@ -56,13 +55,13 @@ def violations(run: StoredRun) -> Section | None:
         Table("Totals", totals),
     ]
     if run.clock.steps > 1:
-        penalties = by_grid(run.per_grid("penalty"))
+        penalties = run.by_grid(run.per_grid("penalty"))
         blocks.append(over_time("Penalties", run.clock, "$/h", penalties, from_zero=True))
     worst = found.nlargest(_MOST_ROWS, "penalty")
     places = [
         Column("Where", [_place(run, row) for row in worst.itertuples()]),
         Column("Kind", worst["kind"].map(_VIOLATIONS)),
-        Column("Grid", worst["grid"].map(GRID_NAMES)),
+        Column("Grid", worst["grid"].map(run.labels)),
         Column("Intervals", worst["intervals"], count),
         Column("Worst (MW)", worst["peak_mw"], hundredths),
         Column("Penalty", worst["penalty"] * hours, dollars),
@@ -93,12 +92,11 @@ def contingencies(run: StoredRun) -> Section | None:
         if len(left_out) > _MOST_ELEMENTS:
             rows += f" and {len(left_out) - _MOST_ELEMENTS:,} more, listed in summary.json"
         text += f" Rows left out, because their loss splits the grid: {rows}."
-    binding = np.zeros((len(GRIDS), clock.steps))
+    binding = np.zeros((len(run.grids.names), clock.steps))
     pairs = tally(
         _counted(run, binding),
         ["outage", "branch"],
-        static=("static", "sum"),
-        facts=("facts", "sum"),
+        **{grid: (grid, "sum") for grid in run.grids.names},
         price=("shadow_price", "max"),
         overload_mw=("overload_mw", "max"),
     )
@@ -106,14 +104,14 @@ def contingencies(run: StoredRun) -> Section | None:
         return Section("security", "N-1 security", [Note(text + " No such limit was reached.")])
     blocks: list[Block] = [Note(text)]
     if clock.steps > 1:
-        series = by_grid(dict(zip(GRIDS, binding, strict=True)))
+        series = run.by_grid(binding)
         title = "Post-outage limits that bind"
         blocks.append(over_time(title, clock, "Limits", series, from_zero=True, wide=True))
-    worst = pairs.iloc[largest(pairs[list(GRIDS)].to_numpy(float).max(axis=1), _MOST_ROWS)]
+    worst = pairs.iloc[largest(pairs[run.grids.names].to_numpy(float).max(axis=1), _MOST_ROWS)]
     columns = [
         Column("After the loss of", run.branch_labels(worst["outage"])),
         Column("The limit is on", run.branch_labels(worst["branch"])),
-        *(Column(f"Intervals, {GRID_NAMES[grid]}", worst[grid], count) for grid in GRIDS),
+        *(Column(f"Intervals, {run.labels[grid]}", worst[grid], count) for grid in run.grids.names),
         Column("Highest shadow price ($/MWh)", worst["price"], hundredths),
         Column("Worst overload (MW)", worst["overload_mw"], amount),
     ]
@@ -126,8 +124,8 @@ def _counted(run: StoredRun, binding: Floats) -> Iterator[pd.DataFrame]:
     """The log of binding limits, counted into `binding` by grid and interval as it passes."""
     columns = ("grid", "outage", "branch", "shadow_price", "overload_mw")
     for log in run.chunks("contingencies", *columns):
-        on = {grid: (log["grid"] == grid).to_numpy(int) for grid in GRIDS}
-        np.add.at(binding, (on[GRIDS[1]], log["step"].to_numpy()), 1)
+        on = {grid: (log["grid"] == grid).to_numpy(int) for grid in run.grids.names}
+        np.add.at(binding, (run.grid_of(log), log["step"].to_numpy()), 1)
         yield log.assign(shadow_price=log["shadow_price"].abs(), **on)
 
 

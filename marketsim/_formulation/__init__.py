@@ -1,0 +1,1 @@
+"""The SCED's variables and rows. `model.py` lists them all."""

@@ -1,0 +1,71 @@
+"""The DC power flow (4) in PTDF form. Only a flow that some row needs gets a variable."""
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from marketsim._arrays import Floats, Ints
+from marketsim._formulation.device_rows import DeviceRows
+from marketsim._formulation.interval import IntervalData
+from marketsim._network.topology import Topology
+from marketsim._solver.program import Program
+
+_NEGLIGIBLE = 1e-11  # A smaller PTDF is rounding noise.
+_BATCH = 64
+
+
+class Flows:
+    """flow - PTDF @ (bus injections, series injections) = the flow under the demand alone"""
+
+    def __init__(
+        self, program: Program, injection: list[csr_array], topology: Topology, devices: DeviceRows
+    ) -> None:
+        self._program, self.topology = program, topology
+        self._device_branch, self._series = devices.devices.branch, devices.intact_series
+        self._injecting = [np.unique(matrix.indices) for matrix in injection]
+        self._injection = [m[:, c] for m, c in zip(injection, self._injecting, strict=True)]
+        self._column = np.full((len(injection), len(topology.conducts)), -1)
+        self._defined = np.empty(0, dtype=int)  # flat positions in _column
+        self._rows = np.empty(0, dtype=int)
+
+    def columns(self, period: Ints | int, branch: Ints) -> Ints:
+        """The variables of these flows, which are defined now if they are new."""
+        period, branch = np.broadcast_arrays(period, branch)
+        is_new = self._column[period, branch] < 0
+        for t in np.unique(period[is_new]):
+            new = np.unique(branch[is_new & (period == t)])
+            for start in range(0, len(new), _BATCH):
+                self._define(t, new[start : start + _BATCH])
+        return self._column[period, branch]
+
+    def update(self, data: IntervalData) -> None:
+        if len(self._rows):
+            self._program.bounds.fix_rows(self._rows, data.demand_flow_mw.take(self._defined))
+
+    def power_flow(self, x: Floats, data: IntervalData) -> Floats:
+        """Every branch's flow in every period, whether it has a variable or not."""
+        flow_mw = np.empty(self._column.shape)
+        for t, demand_mw in enumerate(data.demand_mw):
+            injection_mw = self._injection[t] @ x[self._injecting[t]] - demand_mw
+            flow_mw[t] = self.topology.flows_with_devices(
+                injection_mw, self._device_branch, x[self._series[t]]
+            )
+        return flow_mw
+
+    def congestion_prices(self, dual: Floats, t: int) -> Floats:
+        """Each bus's LMP less that of its island's reference bus, in $/MWh."""
+        weights = np.zeros(self._column.shape)
+        weights.put(self._defined, -dual[self._rows])
+        return self.topology.weighted_ptdf(weights[t])
+
+    def _define(self, t: int, branch: Ints) -> None:
+        program, count = self._program, len(branch)
+        per_bus, per_series = self.topology.ptdf_rows(branch)
+        self._column[t, branch] = variables = program.add_columns(count, 0, -np.inf, np.inf)
+        ptdf = [per_bus @ self._injection[t], per_series[:, self._device_branch]]
+        values = np.hstack([-ptdf[0], -ptdf[1], np.eye(count)])
+        values[np.abs(values) < _NEGLIGIBLE] = 0
+        local = csr_array(values)
+        columns = np.concatenate([self._injecting[t], self._series[t], variables])[local.indices]
+        matrix = csr_array((local.data, columns, local.indptr), shape=(count, program.shape[1]))
+        self._rows = np.append(self._rows, program.add_matrix(matrix, 0, 0))
+        self._defined = np.append(self._defined, t * self._column.shape[1] + branch)

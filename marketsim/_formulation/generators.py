@@ -1,0 +1,153 @@
+"""Generators: output (2), cost (1) and ramps."""
+
+from collections.abc import Iterable
+from functools import partial
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var, inequality, quicksum
+
+from marketsim._arrays import Bools, Floats
+from marketsim._formulation.commitment import Commitment
+from marketsim._formulation.cost_curves import CostCurves
+from marketsim._formulation.interval import Horizon, Instance
+from marketsim._formulation.part import Part
+from marketsim._solver.compile import Expression, parameter
+from marketsim._solver.parameters import Values
+
+
+class Generators(Part):
+    def __init__(self, horizon: Horizon, commitment: Commitment) -> None:
+        super().__init__(horizon)
+        self._units = units = self.case.generators
+        self._commitment, self._committable = commitment, commitment.committable
+        self._ramp_mw = horizon.ramp_mw
+        self._reach_mw = self._ramp_mw * np.arange(1, horizon.periods + 1)[:, None]
+        # Outside the commitment a curve reaches down to 0, for units that are off or rising.
+        start_mw = np.where(self._committable, units.min_mw, np.minimum(units.min_mw, 0))
+        end_mw = np.maximum(horizon.system.most_mw, 0)
+        self._ramped = np.flatnonzero(units.in_service & (self._ramp_mw < end_mw - start_mw))
+        self.curves = CostCurves(units.costs, units.in_service, start_mw, end_mw)
+        self._idle_cost = self.curves.start_cost + units.costs.no_load * self._committable
+        self._cost_when_off = units.costs.rate(np.zeros(len(units)), units.in_service)
+        self._cost_when_off -= units.costs.no_load * units.in_service
+
+    def define(self, model: ConcreteModel) -> None:
+        periods, units, curves = self.periods, range(len(self._units)), self.curves
+        ramped, on = self._ramped.tolist(), partial(self._commitment.on, model)
+        owner: list[int] = curves.owner.tolist()
+        segments_of: dict[int, list[int]] = {}
+        for segment, unit in enumerate(owner):
+            segments_of.setdefault(unit, []).append(segment)
+
+        def width(m: ConcreteModel, t: int, s: int) -> Expression:
+            return m.tangent_width[t, s] if s in curves.tangents else curves.width_mw[s]
+
+        def above_minimum(t: int, g: int) -> Expression:
+            return model.output[t, g] - self._units.min_mw[g] * on(t, g)
+
+        model.least_output, model.most_output = parameter(periods, units), parameter(periods, units)
+        model.ramp_limit, model.no_load_cost = parameter(periods[1:], ramped), parameter()
+        for name, initial in (("tangent_width", curves.width_mw), ("tangent_slope", curves.slope)):
+            model.add_component(name, parameter(periods, curves.tangents, initial=initial))
+        model.output = Var(
+            periods, units, bounds=lambda m, t, g: (m.least_output[t, g], m.most_output[t, g])
+        )
+        model.segment = Var(periods, range(len(curves.owner)), bounds=lambda *at: (0, width(*at)))
+        model.on_curve = Constraint(
+            periods,
+            list(segments_of),
+            rule=lambda m, t, g: (
+                m.output[t, g] - quicksum(m.segment[t, s] for s in segments_of[g])
+                == curves.start_mw[g] * on(t, g)
+            ),
+        )
+        model.segment_when_on = Constraint(
+            periods,
+            np.flatnonzero(self._committable[curves.owner]).tolist(),
+            rule=lambda m, t, s: m.segment[t, s] <= curves.width_mw[s] * on(t, owner[s]),
+        )
+        model.ramp = Constraint(
+            periods[1:],
+            ramped,
+            rule=lambda m, t, g: inequality(
+                -m.ramp_limit[t, g],
+                above_minimum(t, g) - above_minimum(t - 1, g),
+                m.ramp_limit[t, g],
+            ),
+        )
+
+    def cost(self, model: ConcreteModel, t: int) -> Expression:
+        curves, idle_cost = self.curves, self._idle_cost
+        slopes = [model.tangent_slope[t, s] for s in curves.tangents]
+        slopes += curves.slope[len(slopes) :].tolist()
+        return (
+            quicksum(
+                c * model.output[t, g] for g, c in enumerate(self._units.costs.linear.tolist())
+            )
+            + quicksum(slope * model.segment[t, s] for s, slope in enumerate(slopes))
+            + quicksum(
+                idle_cost[g] * self._commitment.on(model, t, g)
+                for g in np.flatnonzero(idle_cost).tolist()
+            )
+            + (model.no_load_cost if t == 0 else 0)  # It is summed over the horizon.
+        )
+
+    def injections(self, model: ConcreteModel, t: int) -> Iterable[tuple[int, Expression]]:
+        for g in np.flatnonzero(self._units.in_service).tolist():
+            yield self._units.bus[g], model.output[t, g]
+
+    def parameters(self, instance: Instance) -> Values:
+        running, committable = instance.data.running, self._committable
+        least, most = self.output_range(instance)
+        if self._commitment.units:
+            least = np.where(committable, np.minimum(least, 0), least)
+            most = np.where(committable, np.maximum(most, 0), most)
+        if (last_mw := self._last_mw(instance)) is not None:
+            ramp_mw = np.where(running[0], self._ramp_mw, np.inf)
+            least, most = least.copy(), most.copy()
+            most[0] = np.minimum(most[0], last_mw + ramp_mw)
+            # The commitment may stop a unit at once, so only its way up is limited here.
+            least[0] = np.maximum(least[0], np.where(committable, -np.inf, last_mw - ramp_mw))
+            least[0] = np.minimum(least[0], most[0])  # Rounding can leave them a hair apart.
+        no_load_cost = np.where(running, self._units.costs.no_load, -self._cost_when_off)
+        values = {
+            "least_output": least,
+            "most_output": most,
+            "no_load_cost": (no_load_cost @ (self._units.in_service & ~committable)).sum(),
+        }
+        if len(running) > 1:
+            # Across a scheduled start or stop, the ceiling does the work of the ramp.
+            runs_on = (running[1:] & running[:-1]) | committable
+            values["ramp_limit"] = np.where(runs_on, self._ramp_mw, np.inf)[:, self._ramped]
+        return values
+
+    def output_range(self, instance: Instance) -> tuple[Floats, Floats]:
+        """Each unit's floor and ceiling, giving way where its ramp cannot reach them yet."""
+        floor, ceiling = instance.data.floor_mw, instance.data.ceiling_mw
+        if (last_mw := self._last_mw(instance)) is None:
+            return floor, ceiling
+        stays_on = self._stays_on(instance)
+        return (
+            np.where(stays_on, np.minimum(floor, last_mw + self._reach_mw), floor),
+            np.where(stays_on, np.maximum(ceiling, last_mw - self._reach_mw), ceiling),
+        )
+
+    def forced_mw(self, instance: Instance) -> Floats:
+        """The output nearest to 0 that each unit can reach, if it runs."""
+        floor, ceiling = self.output_range(instance)
+        if (last_mw := self._last_mw(instance)) is None:
+            return np.clip(0, floor, ceiling)
+        reach_mw = np.where(self._stays_on(instance), self._reach_mw, np.inf)
+        return np.clip(0, last_mw - reach_mw, last_mw + reach_mw).clip(floor, ceiling)
+
+    def _stays_on(self, instance: Instance) -> Bools:
+        return np.logical_and.accumulate(instance.data.running) & ~self._committable
+
+    def _last_mw(self, instance: Instance) -> Floats | None:
+        """The output from which each unit ramps, or None if no ramp limits the first period."""
+        last_mw = instance.state.generator_mw
+        if last_mw is None or not len(self._ramped):
+            return None
+        # To the commitment, a unit that is still rising from an outage is at its minimum.
+        is_rising = self._committable & (last_mw < self._units.min_mw)
+        return np.where(instance.data.starting | is_rising, self._units.min_mw, last_mw)

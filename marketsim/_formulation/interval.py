@@ -1,0 +1,138 @@
+"""The data of a SCED: the fixed system, the periods ahead, and the state that it starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Case
+from marketsim._data.series import ReserveProduct
+from marketsim._formulation.ratings import Ratings
+from marketsim._formulation.relaxation import RelaxationLevel
+from marketsim._network.lodf import Contingencies
+from marketsim._network.network import Network
+from marketsim._network.topology import Topology
+from marketsim._scenario.schema import Penalties
+
+
+@dataclass(frozen=True)
+class System:
+    network: Network
+    penalties: Penalties
+    reserves: tuple[ReserveProduct, ...]
+    ramp_mw_per_min: Floats  # as dispatched: inf for variable units, or with ramps off
+    most_mw: Floats  # each unit's highest output in the whole run
+
+    @property
+    def case(self) -> Case:
+        return self.network.case
+
+
+@dataclass(frozen=True)
+class Horizon:
+    """The periods that are solved together: one interval, a look-ahead or a day."""
+
+    system: System
+    periods: int
+    hours: float  # of one period
+
+    @property
+    def ramp_mw(self) -> Floats:
+        return self.system.ramp_mw_per_min * 60 * self.hours
+
+
+@dataclass(frozen=True)
+class StorageTarget:
+    """Stored energy at the horizon's end is valued against a target, in $/MWh."""
+
+    energy_mwh: Floats
+    price_below: Floats  # paid for each MWh short of it
+    price_above: Floats  # earned for each MWh over it; never the higher of the two
+
+
+@dataclass(frozen=True)
+class InitialConditions:
+    """What the past imposes on a unit commitment."""
+
+    was_on: Bools | None  # None on the first day, which may start from any state for free
+    must_be_on: Bools  # periods x generators
+    may_be_on: Bools
+
+
+@dataclass(frozen=True)
+class IntervalData:
+    """Arrays have a row for each period of the horizon. Outages last through all of them."""
+
+    topology: Topology
+    contingencies: Contingencies | None
+    ratings: Ratings
+    load_mw: Floats
+    running: Bools
+    starting: Bools  # the units that are switched on in the first period
+    floor_mw: Floats  # the output range of each unit; 0 for one that is not running
+    ceiling_mw: Floats
+    reserve_mw: Floats
+    device_in_service: Bools  # by branch
+    storage_target: StorageTarget | None = None  # without one, storage stands idle
+    initial_conditions: InitialConditions | None = None  # only a unit commitment needs them
+
+    @cached_property
+    def demand_mw(self) -> Floats:
+        """The load and the fixed losses of DC lines."""
+        links = self.topology.network.case.links
+        if not links.loss_mw.any():
+            return self.load_mw
+        losses = links.loss_mw * links.in_service
+        return self.load_mw + np.bincount(links.to_bus, losses, self.load_mw.shape[1])
+
+    @cached_property
+    def island_demand_mw(self) -> Floats:
+        return np.array([np.bincount(self.topology.island, mw) for mw in self.demand_mw])
+
+    @cached_property
+    def demand_flow_mw(self) -> Floats:
+        """The flows if the reference buses served all demand."""
+        return np.array([self.topology.flows(-mw) for mw in self.demand_mw])
+
+    def energised(self) -> Bools:
+        """The buses of islands with any load or working equipment, in the first period."""
+        case, island = self.topology.network.case, self.topology.island
+        if self.topology.islands == 1:
+            return case.buses.in_service
+        in_use, links = self.load_mw[0] != 0, case.links
+        in_use[case.generators.bus[self.running[0]]] = in_use[case.stores.bus] = True
+        in_use[links.from_bus[links.in_service]] = in_use[links.to_bus[links.in_service]] = True
+        return np.isin(island, island[in_use]) & case.buses.in_service
+
+
+@dataclass(frozen=True)
+class State:
+    """What one grid carries from an interval to the next."""
+
+    generator_mw: Floats | None  # None before the first interval, which has no ramp limits
+    energy_mwh: Floats
+    setpoints: Floats
+    signs: Ints | None = None  # of the devices' flows, by period and then device
+
+
+@dataclass(frozen=True)
+class Linearisation:
+    """The set-points at which preventive security takes its LODFs, as periods x devices.
+
+    Given the flows there too, its rows follow a move to first order, within a trust region.
+    """
+
+    setpoints: Floats
+    flow_mw: Floats | None = None
+    radius: Floats | float = np.inf
+
+
+@dataclass(frozen=True)
+class Instance:
+    """All the data of one optimisation."""
+
+    data: IntervalData
+    state: State
+    level: RelaxationLevel
+    linearisation: Linearisation | None = None

@@ -1,0 +1,76 @@
+"""The whole SCED, part by part. Numbers in brackets are the paper's equations."""
+
+from collections.abc import Sequence
+
+from marketsim._arrays import Bools
+from marketsim._data.devices import Devices
+from marketsim._formulation.balance import Balance
+from marketsim._formulation.commitment import Commitment
+from marketsim._formulation.contingencies import Corrective, Preventive
+from marketsim._formulation.dc_lines import DcLines
+from marketsim._formulation.device_rows import DeviceRows, Ranges
+from marketsim._formulation.flows import Flows
+from marketsim._formulation.generators import Generators
+from marketsim._formulation.imbalance import Imbalance
+from marketsim._formulation.interval import Horizon, Instance, IntervalData
+from marketsim._formulation.limits import BranchLimits, LimitFamily
+from marketsim._formulation.market import MarketModel
+from marketsim._formulation.monitored import MonitoredLimits
+from marketsim._formulation.part import Part
+from marketsim._formulation.reserves import Reserves
+from marketsim._formulation.storage import Storage
+
+Families = Sequence[type[LimitFamily]]
+
+INTACT_LIMITS: Families = [BranchLimits]  # ratings (3) and angle limits
+PREVENTIVE: Families = [*INTACT_LIMITS, Preventive]
+CORRECTIVE: Families = [*INTACT_LIMITS, Corrective]
+
+
+def market_model(
+    horizon: Horizon, is_soft: bool, committable: Bools | None, branches: type[Part] | None
+) -> MarketModel:
+    """The parts that no topology changes. They are stated in Pyomo, and compiled once."""
+    commitment = Commitment(horizon, committable)  # on, start and stop
+    generators = Generators(horizon, commitment)  # cost (1), output (2) and ramps
+    parts = [commitment, generators, Reserves(horizon, generators, commitment)]
+    parts += [Storage(horizon), DcLines(horizon)]
+    if is_soft:
+        parts.append(Imbalance(horizon, generators))  # shortage and surplus
+    if branches:
+        parts.append(branches(horizon))  # a variable for each flow, instead of PTDFs
+    return MarketModel(horizon, parts, generators.curves)
+
+
+class GridModel:
+    """A market on one topology. These rows come from its PTDFs, and grow as limits are violated."""
+
+    def __init__(
+        self, market: MarketModel, data: IntervalData, devices: Devices, families: Families
+    ) -> None:
+        system, periods = market.horizon.system, market.horizon.periods
+        self.market, self.topology = market, data.topology
+        self.program = program = market.program.copy()
+        self.devices = rows = DeviceRows(program, devices, system.network, periods)  # (9), (10)
+        self.balance = Balance(program, market.injection, data.topology, market.has_flows)  # (5)
+        self.flows = flows = Flows(program, market.injection, data.topology, rows)  # (4), (6)
+        rows.split_flows(slice(None), [(1, flows.columns(rows.period, rows.branch))])
+        self.limits = [
+            MonitoredLimits(program, family(flows, rows, data), periods, system.penalties)
+            for family in families
+            if data.contingencies or not family.post_outage
+        ]
+        self._loaded: tuple[Instance, tuple[int, int], Ranges] | None = None
+
+    def load(self, instance: Instance) -> Ranges:
+        """Write an instance into the program, unless it is there. Return the devices' ranges."""
+        loaded, shape = self._loaded, self.program.shape
+        if loaded is None or loaded[0] is not instance or loaded[1] != shape:
+            self.market.update(instance, self.program.bounds)
+            ranges = self.devices.update(instance)
+            self.balance.update(instance.data)
+            self.flows.update(instance.data)
+            for limits in self.limits:
+                limits.update(instance)
+            self._loaded = loaded = instance, shape, ranges
+        return loaded[2]

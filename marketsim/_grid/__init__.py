@@ -1,1 +1,0 @@
-"""The DC network, its devices and its outages. No solver."""

@@ -1,0 +1,1 @@
+"""The methods that solve a SCED. `two_stage.py` has the paper's."""

@@ -1,0 +1,86 @@
+"""The paper's MILP (15)-(22), with one binary choice of sign for each device, by branch and bound.
+
+A node only changes bounds of the persistent LP, so it takes a few pivots. Branching on the two
+halves of a flow needs no big-M, which makes it valid for unrated branches and for soft limits.
+"""
+
+import heapq
+from dataclasses import dataclass
+from time import monotonic
+
+import numpy as np
+
+from marketsim._arrays import Ints
+from marketsim._formulation.device_rows import SAME_SERIES_MW, signs_of
+from marketsim._methods.guesses import Candidate, Guess
+from marketsim._sced.dispatch import Dispatch
+from marketsim._sced.problem import ZERO_PRICE, Problem
+from marketsim._sced.warm_starts import WarmStart
+
+
+@dataclass(frozen=True)
+class Search:
+    best: Dispatch | None  # None: nothing is below the objective to beat
+    bound: float  # No dispatch is cheaper by more than the problem's tolerance.
+    finished: bool
+    branched: bool
+
+
+def milp_guess(signs: Ints) -> Guess:
+    return Guess(signs, "milp", WarmStart.BRANCH_AND_BOUND)
+
+
+def branch_and_bound(
+    problem: Problem, to_beat: float = np.inf, seconds: float = np.inf, most_nodes: float = np.inf
+) -> Search:
+    """Dive toward each node's own flow directions, then go on from the lowest bound."""
+    devices, deadline = problem.devices, monotonic() + seconds
+    best, nodes, branched = None, 0, False
+    # Each open node is its bound, its place among equal bounds, and its signs.
+    waiting: list[tuple[float, int, Ints]] = []
+    diving: list[tuple[float, int, Ints]] = [(-np.inf, 0, np.zeros(0, dtype=int))]
+
+    def next_leaf(violating: Candidate | None) -> Candidate | None:
+        """The next solution that real set-points can give, or None if the search ends."""
+        nonlocal nodes, branched
+        if violating:
+            diving.append((violating.solution.lower_bound, 0, violating.guess.signs))
+        while (diving or waiting) and nodes < most_nodes and not (nodes and monotonic() > deadline):
+            bound, _, signs = diving.pop() if diving else heapq.heappop(waiting)
+            nodes, guess = nodes + 1, milp_guess(np.pad(signs, (0, len(devices) - len(signs))))
+            cutoff = to_beat - problem.tolerance(to_beat) if np.isfinite(to_beat) else np.inf
+            if bound >= cutoff:
+                continue
+            solution = problem.solve(problem.bounds(guess.signs), guess.warm_start, cutoff)
+            if solution is None:
+                continue
+            candidate = Candidate(guess, solution)
+            if (children := _children(problem, candidate)) is None:
+                return candidate
+            diving.append((solution.lower_bound, 0, children[0]))
+            heapq.heappush(waiting, (solution.lower_bound, -nodes, children[1]))
+            branched = True
+        return None
+
+    while found := problem.within_limits(next_leaf):
+        leaf, flow_mw = found
+        signs = signs_of(devices.flow_mw(leaf.x), np.where(leaf.guess.signs < 0, -1, 1))
+        to_beat, setpoints = leaf.objective, problem.setpoints(leaf.x)
+        best = Dispatch(problem, leaf.solution, to_beat, leaf.x, flow_mw, setpoints, signs)
+    bounds = [bound for bound, _, _ in waiting + diving]
+    return Search(best, min([to_beat, *bounds]), not bounds, branched)
+
+
+def _children(problem: Problem, node: Candidate) -> tuple[Ints, Ints] | None:
+    """Both signs for the device that gains most from breaking its law, the likelier one first."""
+    devices, signs = problem.devices, node.guess.signs
+    excess_mw = devices.out_of_range(node.x, problem.ranges)
+    breaks_its_law = (signs == 0) & (excess_mw > SAME_SERIES_MW)
+    if not breaks_its_law.any():
+        return None
+    gain = excess_mw * (ZERO_PRICE + np.maximum(*devices.range_prices(node.solution.dual)))
+    device = np.argmax(np.where(breaks_its_law, gain, -1))
+    near, far = signs.copy(), signs.copy()
+    near[device] = 1 if devices.flow_mw(node.x)[device] >= 0 else -1
+    far[device] = -near[device]
+    return near, far

@@ -1,0 +1,83 @@
+"""The MILP check: is there a better answer to the problem that a dispatch solved?"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim._arrays import Ints
+from marketsim._formulation.device_rows import NO_FLOW_MW
+from marketsim._formulation.model import CORRECTIVE
+from marketsim._methods.facts import is_preventive
+from marketsim._methods.guesses import Known
+from marketsim._methods.milp import Search, branch_and_bound
+from marketsim._methods.preventive import Start, preventive_dispatch
+from marketsim._methods.sign_rules import SIGN_RULES, apply_rule
+from marketsim._sced.dispatch import Dispatch
+from marketsim._sced.problem import Problem
+from marketsim._sced.sced import Sced
+
+
+@dataclass(frozen=True)
+class Verdict:
+    status: str
+    bound: float  # on the objective
+    better: Dispatch | None = None
+
+
+def milp_check(
+    sced: Sced, dispatch: Dispatch, dcopf: Callable[[], Dispatch], seconds: float
+) -> Verdict:
+    """It works on models of its own, so that a check, timed out or not, leaves the run as it was.
+
+    Preventive security is no MILP. Its bound is that of corrective security, which can only cost
+    less, and its search starts again from the corrective set-points.
+    """
+    if not len(sced.devices):
+        return Verdict("certified", dispatch.objective)
+    data, state, exact = dispatch.data, dispatch.start, sced.fresh(CORRECTIVE)
+
+    def search_level(problem: Problem) -> Search | None:
+        if problem.instance.level == dispatch.level:
+            return branch_and_bound(problem, dispatch.objective, seconds)
+        search = branch_and_bound(problem, np.inf, seconds)
+        if search.best:
+            return search
+        return None if search.finished else replace(search, bound=-np.inf)
+
+    # A harder level counts if it is feasible at all, of which a corrective answer says nothing.
+    levels = [dispatch.level] if is_preventive(sced, data) else exact.levels(data)
+    search = exact.hard_to_soft(data, state, search_level, levels)
+    assert search
+    status, bound, best = "optimal" if search.finished else "time_limit", search.bound, search.best
+    if best is None:
+        return Verdict("certified" if search.finished and not search.branched else status, bound)
+
+    tolerance = best.problem.tolerance
+    if is_preventive(sced, data):
+        known, start = Known(dcopf, state.signs), Start("milp", best.setpoints.ravel())
+        found = preventive_dispatch(
+            sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known, start
+        )
+        if search.finished and found.objective > bound + 2 * tolerance(bound):
+            status = "bounded"
+    else:
+        found = _with_least_movement(best)
+    to_beat = dispatch.objective - tolerance(dispatch.objective)
+    if (found.level, found.objective) >= (dispatch.level, to_beat):
+        return Verdict(status, bound)
+    return Verdict(status, min(bound, found.objective), replace(found, sign_source="milp"))
+
+
+def flipped_branches(before: Dispatch, after: Dispatch) -> Ints:
+    """The device branches whose flow runs against the sign that the LP was given."""
+    branch = before.devices.branch
+    against = before.signs * after.flow_mw[:, branch] < -NO_FLOW_MW
+    return np.sort(branch[against.any(axis=0)])
+
+
+def _with_least_movement(best: Dispatch) -> Dispatch:
+    found = apply_rule(best.problem, SIGN_RULES["carry"], Known(lambda: best, best.all_signs))
+    if found is None:
+        raise best.problem.failure("the MILP's answer could not be confirmed")
+    return found

@@ -1,0 +1,1 @@
+"""The DC power flow, PTDFs, LODFs, islands and the AC check. No optimisation."""

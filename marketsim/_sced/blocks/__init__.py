@@ -1,1 +1,0 @@
-"""The Pyomo statement of the model, one block for each kind of equipment."""

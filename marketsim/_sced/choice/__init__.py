@@ -1,1 +1,0 @@
-"""How the devices' flow directions and set-points are chosen."""

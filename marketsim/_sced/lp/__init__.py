@@ -1,1 +1,0 @@
-"""Linear programs as arrays, and HiGHS holding them between solves."""

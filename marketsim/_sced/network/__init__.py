@@ -1,1 +1,0 @@
-"""The network in shift-factor form: flows, limits and contingencies, added as needed."""

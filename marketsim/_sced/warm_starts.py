@@ -1,0 +1,59 @@
+"""What one solve of a model leaves to the next: bases, cost tangents and signs."""
+
+from enum import Enum, auto
+
+import numpy as np
+
+from marketsim._arrays import Ints
+from marketsim._formulation.model import GridModel
+from marketsim._formulation.relaxation import RelaxationLevel
+from marketsim._sced.quadratic import QuadraticSolver
+from marketsim._solver.simplex import Solver
+
+_ITERATIONS_PER_PERIOD = 150
+
+
+class WarmStart(Enum):
+    """The LPs that recur. Each keeps its own basis, since it differs least from its last self."""
+
+    DCOPF = auto()
+    STAGE_ONE = auto()  # the DC-OPF from the FACTS grid's state, or the LP with its signs
+    CARRIED_SIGNS = auto()
+    PREVENTIVE_SIGNS = auto()
+    LP_RELAXATION = auto()
+    LP_RELAXATION_SIGNS = auto()
+    BRANCH_AND_BOUND = auto()
+    FIXED_SETPOINTS = auto()
+    LEAST_MOVEMENT = auto()
+    COMMITMENT = auto()
+    SITING = auto()
+
+
+# The first does not minimise the cost, and the second shares its fixed tangents with a MILP.
+_FIXED_TANGENTS = WarmStart.LEAST_MOVEMENT, WarmStart.COMMITMENT
+# These change too much from one solve to the next for reduced-cost fixing.
+_SEARCHES = WarmStart.COMMITMENT, WarmStart.SITING
+
+
+class WarmStarts:
+    def __init__(self, model: GridModel) -> None:
+        self._model = model
+        self._solvers: dict[tuple[WarmStart, RelaxationLevel], Solver | QuadraticSolver] = {}
+        self.signs: Ints = np.empty(0, dtype=int)  # of the last dispatch, post-outage copies too
+        self.infeasible: set[RelaxationLevel] = set()  # when last tried, so likely to be again
+
+    def solver(self, lp: WarmStart, level: RelaxationLevel) -> Solver | QuadraticSolver:
+        if (lp, level) not in self._solvers:
+            self._solvers[lp, level] = self._new_solver(lp)
+        return self._solvers[lp, level]
+
+    def _new_solver(self, lp: WarmStart) -> Solver | QuadraticSolver:
+        program, market = self._model.program, self._model.market
+        if lp in _SEARCHES or market.has_flows:
+            solver = Solver(program)
+        else:
+            iteration_limit = _ITERATIONS_PER_PERIOD * market.horizon.periods
+            solver = Solver(program, market.program.shape[1], iteration_limit)
+        if market.curves.tangents and lp not in _FIXED_TANGENTS:
+            return QuadraticSolver(solver, program, market)
+        return solver

@@ -1,0 +1,177 @@
+"""How each grid is dispatched, and what it carries from one interval to the next."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+
+import numpy as np
+
+from marketsim._arrays import Ints
+from marketsim._data.grids import Grid
+from marketsim._formulation.branches import Transport
+from marketsim._formulation.interval import IntervalData, State
+from marketsim._formulation.interval_builder import IntervalBuilder
+from marketsim._formulation.model import CORRECTIVE, PREVENTIVE
+from marketsim._methods.facts import facts_dispatch
+from marketsim._methods.guesses import Known
+from marketsim._methods.sign_rules import SIGN_RULES
+from marketsim._methods.two_stage import dcopf
+from marketsim._sced.dispatch import Dispatch
+from marketsim._sced.sced import Markets, Sced
+from marketsim._sced.warm_starts import WarmStart
+from marketsim._simulation.clock import Saved
+from marketsim._simulation.outcome import Outcome
+from marketsim._simulation.recorder import Recorder
+from marketsim._simulation.schedule import DayAheadSchedule
+from marketsim._solver.mip import relative_gap
+from marketsim._studies.switching.switcher import Switcher
+
+
+@dataclass(frozen=True)
+class Shared:
+    """What the grids of a run have in common."""
+
+    intervals: IntervalBuilder
+    markets: Markets  # for the real-time horizon
+    static: Sced  # It also solves the FACTS grid's stage one.
+    recorder: Recorder
+
+
+class SimulatedGrid:
+    """A grid that is dispatched by the DC-OPF of its SCED, along its own ramp-limited path."""
+
+    def __init__(self, grid: Grid, shared: Shared, sced: Sced) -> None:
+        self.grid, self.shared, self.sced = grid, shared, sced
+        self.state = shared.intervals.first_state(sced.devices)
+        self.schedule: DayAheadSchedule | None = None  # A comparison has none of its own.
+
+    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
+        """`static` is the static grid's outcome, for every grid but that one.
+
+        After a fast start this is called again, so only `advance` may move the grid's state on.
+        """
+        return dcopf(self.sced, data, self.state)
+
+    def advance(self, outcome: Outcome) -> None:
+        self.state = outcome.dispatch.next_state()
+
+    def save(self) -> Saved:
+        return {"state": self.state, "limits": self.sced.binding_limits, "schedule": self.schedule}
+
+    def restore(self, saved: Saved) -> None:
+        self.state = State(**saved["state"])
+        self.schedule = saved["schedule"] and DayAheadSchedule.unpacked(saved["schedule"])
+        self.sced.reset(saved["limits"])
+
+
+class FactsGrid(SimulatedGrid):
+    def __init__(self, grid: Grid, shared: Shared) -> None:
+        inputs = shared.intervals.inputs
+        families = CORRECTIVE if inputs.scenario.security.facts == "corrective" else PREVENTIVE
+        super().__init__(grid, shared, Sced(shared.markets, inputs.devices, families))
+        self._rule = SIGN_RULES[inputs.scenario.dispatch.signs]
+        ramps = shared.intervals.system.ramp_mw_per_min[inputs.case.generators.in_service]
+        self._has_ramps = bool(np.isfinite(ramps).any())
+        # Corrective security starts from the preventive answer, so that it never costs more.
+        self._preventive = Sced(shared.markets, inputs.devices, PREVENTIVE)
+        self._preventive_state = self._next_preventive_state = self.state
+
+    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
+        assert static
+        if not len(self.sced.devices):
+            return static.dispatch
+        self.shared.static.share_limits(self.sced)
+        stage_one, preventive = self.stage_one(data, static, self.shared.static), None
+        if data.contingencies and self.sced.families is CORRECTIVE:
+            own = self._preventive_state
+            start = replace(self.state, setpoints=own.setpoints, signs=own.signs)
+            known = Known(stage_one, own.signs)
+            preventive = facts_dispatch(self._preventive, data, start, self._rule, known)
+            self._next_preventive_state = preventive.next_state()
+        known = Known(stage_one, self.state.signs, preventive)
+        return facts_dispatch(self.sced, data, self.state, self._rule, known)
+
+    def stage_one(self, data: IntervalData, static: Outcome, sced: Sced) -> Callable[[], Dispatch]:
+        """The DC-OPF from this grid's own state. Often it is the static grid's dispatch."""
+        ours, theirs = self.state.generator_mw, static.dispatch.start.generator_mw
+        starts_alike = not self._has_ramps or ours is None or (ours == theirs).all()
+        if data is static.dispatch.data and starts_alike:
+            return lambda: static.dispatch
+        return cache(partial(dcopf, sced, data, self.state, WarmStart.STAGE_ONE))
+
+    def advance(self, outcome: Outcome) -> None:
+        super().advance(outcome)
+        self._preventive_state = self._next_preventive_state
+
+    def save(self) -> Saved:
+        preventive = {"state": self._preventive_state, "limits": self._preventive.binding_limits}
+        return super().save() | {"preventive": preventive}
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        self._preventive_state = self._next_preventive_state = State(**saved["preventive"]["state"])
+        self._preventive.reset(saved["preventive"]["limits"])
+
+
+class SwitchingGrid(SimulatedGrid):
+    """It opens lines, and starts each interval from those that were open in the last."""
+
+    def __init__(self, grid: Grid, shared: Shared) -> None:
+        super().__init__(grid, shared, Sced(shared.markets))
+        settings = shared.intervals.inputs.scenario.compare.switching
+        assert settings
+        seconds = settings.time_limit.total_seconds()
+        self._switcher = Switcher(shared.markets, settings.max_open, settings.gap, seconds)
+        self._open: Ints = np.empty(0, dtype=int)
+
+    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
+        assert static
+        began = time.perf_counter()
+        found = self._switcher.switch(dcopf(self.sced, data, self.state), self._open)
+        self._open, dispatch = found.open, found.dispatch
+        cost = replace(static, dispatch=dispatch).cost
+        self.shared.recorder.row(
+            "switching",
+            static.step,
+            cost=cost,
+            penalty=dispatch.penalty,
+            bound=cost - (dispatch.objective - found.bound),
+            gap=relative_gap(dispatch.objective, found.bound),
+            status=found.status,
+            open=" ".join(map(str, found.open + 1)),
+            seconds=time.perf_counter() - began,
+        )
+        return dispatch
+
+    def save(self) -> Saved:
+        return super().save() | {"open": self._open, "limits": {}}
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        self._open = saved["open"]
+        self._switcher.reset()
+
+
+def _static(grid: Grid, shared: Shared) -> SimulatedGrid:
+    return SimulatedGrid(grid, shared, shared.static)
+
+
+def _transport(grid: Grid, shared: Shared) -> SimulatedGrid:
+    """Flows may take any path within the ratings."""
+    markets = Markets(shared.markets.horizon, branches=Transport)
+    return SimulatedGrid(grid, shared, Sced(markets, families=()))
+
+
+def _copper_plate(grid: Grid, shared: Shared) -> SimulatedGrid:
+    """With no limit on any flow, each island is one bus."""
+    return SimulatedGrid(grid, shared, Sced(shared.markets, families=()))
+
+
+METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
+    "static": _static,
+    "facts": FactsGrid,
+    "transport": _transport,
+    "copper_plate": _copper_plate,
+    "switching": SwitchingGrid,
+}

@@ -1,0 +1,135 @@
+"""The day-ahead market's outcome for one grid, and what it means for real time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from marketsim._arrays import Bools, Floats, Ints
+from marketsim._formulation.interval import IntervalData, StorageTarget, System
+from marketsim._sced.dispatch import Dispatch
+
+# Storage leaves its schedule only for a price this far from the value of its energy.
+_BAND_SHARE, _LEAST_BAND = 0.5, 5.0
+
+
+@dataclass(frozen=True)
+class CommitmentSchedule:
+    """Which units are committed in each period."""
+
+    on: Bools
+    period_hours: float
+    was_on: Bools  # before the first period
+    hours_in_status: Floats  # by then
+
+    def applied(self, data: IntervalData, system: System, periods: Ints) -> IntervalData:
+        """The data with only the committed units running. The last period lasts past the end."""
+        periods = np.minimum(periods, len(self.on) - 1)
+        on, ramp_mw = self.on[periods], system.ramp_mw_per_min * 60 * self.period_hours
+        in_time_mw = system.case.generators.min_mw + self._ramps_allowed[periods] * ramp_mw
+        return replace(
+            data,
+            running=data.running & on,
+            starting=on[0] & ~self.before(periods[0]),
+            floor_mw=data.floor_mw * on,
+            ceiling_mw=np.minimum(data.ceiling_mw, in_time_mw) * on,
+        )
+
+    def history(self, period: int) -> tuple[Bools, Floats]:
+        """Each unit's status before this period, and for how many hours it has been so."""
+        status = self.before(period)
+        same = np.vstack([self.was_on, self.on[:period]]) == status
+        unbroken = np.logical_and.accumulate(same[::-1])
+        hours = unbroken[:period].sum(axis=0) * self.period_hours
+        return status, np.where(unbroken[-1], hours + self.hours_in_status, hours)
+
+    def before(self, period: int) -> Bools:
+        return self.on[period - 1] if period else self.was_on
+
+    @cached_property
+    def _ramps_allowed(self) -> Floats:
+        """How many periods' ramp above its minimum a unit may be, to start and stop in time."""
+        on, periods = self.on, np.arange(len(self.on))[:, None]
+        next_off = np.minimum.accumulate(np.where(on, np.inf, periods)[::-1])[::-1]
+        allowed = np.maximum(next_off - periods, 1)
+        allowed[on & ~np.vstack([self.was_on, on[:-1]])] = 1
+        return allowed
+
+
+@dataclass(frozen=True)
+class Positions:
+    """Day-ahead quantities and prices, with a row for each hour."""
+
+    generator_mw: Floats
+    running: Bools
+    storage_mw: Floats
+    served_mw: Floats
+    award_mw: Floats
+    flow_mw: Floats
+    link_mw: Floats
+    lmp: Floats
+    reserve_price: Floats
+    energy_mwh: Floats  # at the start of each hour, and at the end of the last
+    energy_price: Floats
+
+    @staticmethod
+    def of(dispatch: Dispatch) -> "Positions":
+        hours = range(len(dispatch.generator_mw))
+        return Positions(
+            dispatch.generator_mw,
+            dispatch.data.running,
+            dispatch.storage_mw,
+            dispatch.served_mw,
+            dispatch.value("award"),
+            dispatch.flow_mw,
+            dispatch.value("link"),
+            np.nan_to_num([dispatch.prices(hour)[0] for hour in hours]),
+            dispatch.reserve_price,
+            np.vstack([dispatch.start.energy_mwh, dispatch.energy_mwh]),
+            dispatch.stored_energy_price,
+        )
+
+    def storage_target(self, hours: float) -> StorageTarget:
+        """Where the schedule has each store, so many hours after its start."""
+        hour = min(int(hours - 1e-9), len(self.energy_price) - 1)
+        share = min(hours - hour, 1.0)
+        energy_mwh = (1 - share) * self.energy_mwh[hour] + share * self.energy_mwh[hour + 1]
+        price = self.energy_price[hour]
+        band = np.maximum(_BAND_SHARE * np.abs(price), _LEAST_BAND)
+        return StorageTarget(energy_mwh, price + band, price - band)
+
+
+@dataclass(frozen=True)
+class DayAheadSchedule:
+    first_step: int  # at which its first hour begins; negative if the run starts within that hour
+    end_step: int  # the midnight after it
+    steps_per_hour: int
+    commitment: CommitmentSchedule | None  # by step; None: every unit in service runs
+    positions: Positions | None
+
+    @staticmethod
+    def unpacked(fields: dict[str, Any]) -> "DayAheadSchedule":
+        for name, kind in (("commitment", CommitmentSchedule), ("positions", Positions)):
+            fields[name] = fields[name] and kind(**fields[name])
+        return DayAheadSchedule(**fields)
+
+    def applied(self, data: IntervalData, system: System, step: int) -> IntervalData:
+        """A real-time interval's data, made to follow this schedule."""
+        periods = step - self.first_step + np.arange(len(data.load_mw))
+        if self.commitment:
+            data = self.commitment.applied(data, system, periods)
+        if self.positions and self.positions.energy_mwh.size:
+            target = self.positions.storage_target((periods[-1] + 1) / self.steps_per_hour)
+            data = replace(data, storage_target=target)
+        return data
+
+    def hour(self, step: int) -> int:
+        return (step - self.first_step) // self.steps_per_hour
+
+    def starts_and_stops(self, step: int) -> tuple[Bools, Bools] | None:
+        if self.commitment is None:
+            return None
+        period = step - self.first_step
+        on, before = self.commitment.on[period], self.commitment.before(period)
+        return on & ~before, before & ~on

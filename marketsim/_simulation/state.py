@@ -1,0 +1,26 @@
+"""What the processes of a run share."""
+
+from marketsim._data.inputs import Inputs
+from marketsim._formulation.interval import Horizon
+from marketsim._formulation.interval_builder import IntervalBuilder, Service
+from marketsim._sced.sced import Markets, Sced
+from marketsim._simulation.grids import METHODS, Shared
+from marketsim._simulation.recorder import Recorder
+
+
+class SimulationState:
+    """Events change `service`. The day-ahead market and fast starts change a grid's `schedule`."""
+
+    def __init__(self, inputs: Inputs, recorder: Recorder) -> None:
+        self.inputs, self.recorder = inputs, recorder
+        self.intervals = IntervalBuilder(inputs)
+        self.system, self.service = self.intervals.system, Service.intact(inputs.case)
+        self.horizon = Horizon(self.system, inputs.lookahead_steps + 1, inputs.timeline.hours)
+        markets = Markets(self.horizon)
+        shared = Shared(self.intervals, markets, Sced(markets), recorder)
+        self.grids = [METHODS[grid.name](grid, shared) for grid in inputs.grids.every]
+        self.detailed = [each for each in self.grids if not each.grid.is_comparison]
+        self.comparisons = [each for each in self.grids if each.grid.is_comparison]
+        is_own = inputs.scenario.commitment.facts == "own" and len(inputs.devices) > 0
+        # The grids that share each commitment, the static grid's first.
+        self.commitments = [[each] for each in self.detailed] if is_own else [self.detailed]

@@ -1,0 +1,131 @@
+"""Each interval's rows in the tables, grid by grid."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from marketsim._arrays import Column
+from marketsim._formulation.reserves import reserve_offers
+from marketsim._sced.dispatch import Dispatch
+from marketsim._simulation.clock import Listener, Saved
+from marketsim._simulation.device_log import DeviceLog, DeviceRecord
+from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.state import SimulationState
+
+
+class Tables(Listener):
+    def __init__(self, simulation: SimulationState) -> None:
+        inputs = simulation.inputs
+        self._inputs, self._recorder = inputs, simulation.recorder
+        self._devices = DeviceLog(inputs, self._recorder)
+        case = inputs.case
+        self._generators, self._branches, self._links, self._stores = (
+            np.arange(len(each)) + 1
+            for each in (case.generators, case.branches, case.links, case.stores)
+        )
+        self._products = np.array([product.name for product in inputs.reserves], dtype=object)
+        product, unit = reserve_offers(simulation.system)
+        self._offers = {"reserve": self._products[product], "generator": unit + 1}
+
+    def read(self, interval: ClearedInterval) -> None:
+        self._interval(interval)
+        for outcome in interval.detailed:
+            where = interval.step, outcome.grid.name, outcome.dispatch
+            self._violations(*where)
+            self._contingencies(*where)
+            self._large_tables(*where)
+            self._commitment(outcome)
+
+    def publish_totals(self) -> dict[str, Any]:
+        self._devices.publish_totals()
+        return {}
+
+    def save(self) -> Saved:
+        return {"devices": self._devices.record}
+
+    def restore(self, saved: Saved) -> None:
+        self._devices.record = DeviceRecord(**saved["devices"])
+
+    def _interval(self, interval: ClearedInterval) -> None:
+        facts, variable = interval.facts, self._inputs.actual.variable
+        row: dict[str, Any] = {f"{each.grid.name}_cost": each.cost for each in interval.outcomes}
+        for outcome in interval.detailed:
+            name, dispatch = outcome.grid.name, outcome.dispatch
+            row[f"{name}_penalty"], row[f"{name}_status"] = dispatch.penalty, dispatch.status
+            if len(variable):
+                row[f"{name}_curtailment_mw"] = float(dispatch.unused_mw(variable).sum())
+        row["setpoint_changes"], row["reversals"] = self._devices.log(facts)
+        self._recorder.row(
+            "intervals",
+            interval.step,
+            load_mw=float(facts.dispatch.data.load_mw[0].sum()),
+            saving=(row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours,
+            sign_source=facts.dispatch.sign_source,
+            solve_seconds=interval.solve_seconds,
+            **row,
+        )
+
+    def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
+        for violation in dispatch.violations:
+            row = asdict(violation)
+            index = row.pop("index")
+            if violation.kind in ("shortage", "surplus"):
+                row["bus"] = int(self._inputs.case.buses.number[index])
+            elif violation.kind == "reserve":
+                row["reserve"] = self._products[index]
+            else:
+                row["branch"] = index + 1
+            self._recorder.row("violations", step, grid=grid, **row)
+
+    def _contingencies(self, step: int, grid: str, dispatch: Dispatch) -> None:
+        if dispatch.data.contingencies is None:
+            return
+        for binding in dispatch.binding_contingencies:
+            row = vars(binding) | {"outage": binding.outage + 1, "branch": binding.branch + 1}
+            overload_mw = max(0.0, round(abs(binding.flow_mw) - binding.limit_mw, 6))
+            self._recorder.row("contingencies", step, grid=grid, overload_mw=overload_mw, **row)
+        for lost, setpoints in dispatch.corrective_setpoints().items():
+            for branch, setpoint in zip(dispatch.devices.branch, setpoints.tolist(), strict=True):
+                row = {"outage": lost + 1, "branch": int(branch) + 1, "setpoint": setpoint}
+                self._recorder.row("contingency_setpoints", step, **row)
+
+    def _commitment(self, outcome: Outcome) -> None:
+        schedule, step = outcome.schedule, outcome.step
+        if schedule is None or schedule.commitment is None:
+            return
+        on = schedule.commitment.on[step - schedule.first_step]
+        before = schedule.commitment.before(step - schedule.first_step) if step else True
+        for unit in np.flatnonzero(on != before).tolist():
+            row = {"grid": outcome.grid.name, "generator": unit + 1, "on": bool(on[unit])}
+            self._recorder.row("commitment", step, **row)
+
+    def _large_tables(self, step: int, grid: str, dispatch: Dispatch) -> None:
+        stored, data = self._inputs.scenario.output.tables, dispatch.data
+
+        def block(table: str, **columns: Column) -> None:
+            self._recorder.block(table, step, grid, **columns)
+
+        if "dispatch" in stored:
+            block("dispatch", generator=self._generators, mw=dispatch.generator_mw[0])
+            if len(self._links):
+                block("links", link=self._links, mw=dispatch.value("link")[0])
+            if len(self._stores):
+                mw = {f"{way}_mw": dispatch.value(way)[0] for way in ("charge", "discharge")}
+                block("storage", storage=self._stores, energy_mwh=dispatch.energy_mwh[0], **mw)
+            if len(self._products):
+                block("reserve_awards", **self._offers, mw=dispatch.value("award")[0])
+        if "flows" in stored:
+            block("flows", branch=self._branches, mw=dispatch.flow_mw[0])
+        if "prices" in stored:
+            lmp, energy = np.where(data.energised(), dispatch.prices(), np.nan)
+            bus = self._inputs.case.buses.number
+            block("prices", bus=bus, lmp=lmp, energy=energy, congestion=lmp - energy)
+            if len(self._products):
+                block(
+                    "reserves",
+                    reserve=self._products,
+                    requirement_mw=data.reserve_mw[0],
+                    provided_mw=data.reserve_mw[0] - dispatch.value("shortfall")[0],
+                    price=dispatch.reserve_price[0],
+                )

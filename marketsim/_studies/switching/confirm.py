@@ -1,0 +1,67 @@
+"""The ordinary dispatch of a grid with lines open. Nothing else is ever published."""
+
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from marketsim._arrays import Ints
+from marketsim._errors import InputError
+from marketsim._formulation.interval import IntervalData, State
+from marketsim._methods.two_stage import dcopf
+from marketsim._network import graph
+from marketsim._network.lodf import Contingencies
+from marketsim._network.topology import Topology
+from marketsim._sced.dispatch import Dispatch
+from marketsim._sced.sced import Markets, Sced
+
+
+class Confirmer:
+    def __init__(self, markets: Markets) -> None:
+        self._sced = Sced(markets)
+        self._grid = lru_cache(maxsize=2)(_switched_grid)
+
+    def switched(self, data: IntervalData, state: State, opened: Ints) -> Dispatch | None:
+        """None if these lines may not be open together."""
+        grid = self._grid(data.topology, data.contingencies, tuple(opened.tolist()))
+        if grid is None:
+            return None
+        return dcopf(self._sced, replace(data, topology=grid[0], contingencies=grid[1]), state)
+
+
+def keeping_whole(topology: Topology, opened: Ints) -> Ints:
+    """These lines, less those that must close again so that no island splits.
+
+    A part that is cut off balances alone. One line back to it carries nothing, so it is free.
+    """
+    branches = topology.network.case.branches
+    while True:
+        closed = topology.conducts.copy()
+        closed[opened] = False
+        island = graph.islands(
+            len(topology.island), branches.from_bus[closed], branches.to_bus[closed]
+        )
+        splits = island[branches.from_bus[opened]] != island[branches.to_bus[opened]]
+        if not splits.any():
+            return opened
+        opened = np.delete(opened, splits.argmax())
+
+
+def _switched_grid(
+    base: Topology, contingencies: Contingencies | None, opened: tuple[int, ...]
+) -> tuple[Topology, Contingencies | None] | None:
+    in_service = base.in_service.copy()
+    in_service[list(opened)] = False
+    try:
+        topology = Topology(base.network, in_service)
+    except InputError:  # reactances of opposite sign now cancel
+        return None
+    if topology.islands > base.islands:
+        return None
+    listed = np.setdiff1d(contingencies.branch if contingencies else opened, opened).astype(int)
+    if not len(listed):
+        return topology, None
+    # Outages that split the grid go unchecked, so making one would pass for a saving.
+    if topology.is_bridge[listed].any():
+        return None
+    return topology, Contingencies(topology, listed, listed[:0])
