@@ -65,16 +65,25 @@ class Bench:
 
     def run(self, keys: Keys, time_limit: float | None = None) -> Run:
         """A run whose load is served throughout: a priced shortage takes another path."""
-        scenario, out, file = self.new_path(".yaml"), self.new_path(), self.new_path(".npz")
+        scenario = self.new_path(".yaml")
         scenario.write_text(yaml.safe_dump(keys))
-        command = sys.executable, "-m", "harness.timed_run", scenario, out, self.clock, file
-        usage = self.measured(*command, time_limit=time_limit)
-        with np.load(file) as stamps:
-            run = Run(load_results(out), stamps["seconds"], stamps["rows"], usage.peak_mb)
+        run = self.run_file(scenario, time_limit=time_limit)
         if relaxed := run.count("relaxed"):
             case = keys["network"]["case"]
             raise Failure(f"{case}: {relaxed} intervals have a shortage, surplus or overload")
         return run
+
+    def run_file(
+        self, scenario: Path, tree: Path | None = None, time_limit: float | None = None
+    ) -> Run:
+        """`tree` is the checkout whose marketsim runs, by default the installed one."""
+        out, file = self.new_path(), self.new_path(".npz")
+        command = [sys.executable, "-m", "harness.timed_run", scenario, out, self.clock, file]
+        if tree:
+            command = ["env", f"PYTHONPATH={tree}", *command, tree]
+        usage = self.measured(*command, time_limit=time_limit)
+        with np.load(file) as stamps:
+            return Run(load_results(out), stamps["seconds"], stamps["rows"], usage.peak_mb)
 
     def median_runs(self, *scenarios: Keys) -> list[Run]:
         """Each scenario's middle run. They take turns, so that a slow spell hits them alike."""

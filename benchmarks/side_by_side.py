@@ -1,0 +1,159 @@
+"""This checkout against another commit: the time, the memory and the results, as Markdown.
+
+Both run on the packages that are installed here, in fresh processes that take turns on one core.
+The exit status is 1 if a run fails or a cost differs. See docs/performance.md.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import pandas as pd
+import yaml
+from harness import machine
+from harness.bench import CLOCKS, Bench, Run
+from harness.checks import TOLERANCE, Failure
+from harness.markdown import figure, print_table
+from harness.process import BENCHMARKS, keep_to_one_core
+from harness.scenarios import INTERVALS_A_DAY, POLISH, scenario
+
+CHECKOUT = BENCHMARKS.parent
+POLISH_INTERVAL = "polish-interval"
+MEASURES: dict[str, Callable[[Run], float]] = {
+    "whole run, s": lambda run: run.seconds.sum(),
+    "an interval, ms": lambda run: 1000 * run.interval_seconds,
+    "peak MB": lambda run: run.peak_mb,
+}
+
+
+def parse_options() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
+    )
+    add = parser.add_argument
+    add("other", metavar="COMMIT", help="a commit of this repository, or a folder with a checkout")
+    add(
+        "scenarios",
+        nargs="*",
+        default=[POLISH_INTERVAL, "rts-day"],
+        metavar="SCENARIO",
+        help=f"a file, a shipped scenario's name, or {POLISH_INTERVAL}",
+    )
+    add("--repeats", type=int, default=5, metavar="N", help="runs of each side")
+    add("--clock", choices=CLOCKS, default="wall", help="cpu is steadier on a busy machine")
+    add("--time-limit", type=int, default=3600, metavar="N", help="seconds for any one run")
+    options = parser.parse_args()
+    if options.repeats < 1:
+        parser.error("--repeats must be at least 1")
+    return options
+
+
+def source_tree(other: str, scratch: Path) -> Path:
+    if Path(other, "marketsim").is_dir():
+        return Path(other).resolve()
+    archive = subprocess.run(
+        ["git", "archive", other, "marketsim"], cwd=CHECKOUT, capture_output=True
+    )
+    if archive.returncode:
+        raise Failure(f"{other} is neither a checkout nor a commit: {archive.stderr.decode()}")
+    subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+    return scratch
+
+
+def scenario_file(name: str, bench: Bench) -> Path:
+    if name == POLISH_INTERVAL:  # It runs for a week, so that the set-up counts for little.
+        path = bench.new_path(".yaml")
+        path.write_text(yaml.safe_dump(scenario(POLISH, 7 * INTERVALS_A_DAY)))
+        return path
+    for path in (Path(name), CHECKOUT / "scenarios" / f"{name}.yaml"):
+        if path.is_file():
+            return path.resolve()
+    raise Failure(f"{name} is neither a file nor a shipped scenario")
+
+
+def pairs_of_runs(bench: Bench, path: Path, other: Path) -> list[tuple[Run, Run]]:
+    """Theirs and ours. Each side goes first in every other pair."""
+    pairs = []
+    for repeat in range(bench.options.repeats):
+        order = -1 if repeat % 2 else 1
+        theirs, ours = [bench.run_file(path, tree) for tree in (other, CHECKOUT)[::order]][::order]
+        pairs.append((theirs, ours))
+    return pairs
+
+
+def timing_rows(name: str, pairs: list[tuple[Run, Run]]) -> list[tuple[object, ...]]:
+    rows = []
+    for measure, of in MEASURES.items():
+        if measure.startswith("an interval") and len(pairs[0][0].seconds) == 1:
+            continue
+        theirs, ours = ([float(of(run)) for run in side] for side in zip(*pairs, strict=True))
+        ratios = np.divide(ours, theirs)
+        spread = f"{figure(ratios.min())} to {figure(ratios.max())}"
+        rows.append((name, measure, median(theirs), median(ours), median(ratios.tolist()), spread))
+    return rows
+
+
+def differences(theirs: Run, ours: Run) -> tuple[float, float | None, float]:
+    """The largest in any interval: of a cost as a share, of an output in MW, and of a set-point."""
+    before, now = theirs.results, ours.results
+    costs, new_costs = before.intervals.filter(regex="_cost$"), now.intervals
+    cost = ((new_costs[costs.columns] - costs).abs() / costs.abs().clip(lower=1)).to_numpy().max()
+    mw = (
+        (now.dispatch["mw"] - before.dispatch["mw"]).abs().max()
+        if "dispatch" in now.tables
+        else None
+    )
+    moved = _setpoints(ours).sub(_setpoints(theirs), fill_value=0)
+    return float(cost), mw, float(np.abs(moved.to_numpy()).max(initial=0))
+
+
+def _setpoints(run: Run) -> pd.DataFrame:
+    changes = run.results.setpoints.pivot(index="time", columns="branch", values="new")
+    return changes.reindex(run.results.intervals["time"]).ffill().fillna(0)
+
+
+def compare(bench: Bench, other: Path) -> list[str]:
+    """Print both tables, and return the scenarios whose costs differ."""
+    files = {name: scenario_file(name, bench) for name in bench.options.scenarios}
+    found = {}
+
+    def rows() -> Iterator[tuple[object, ...]]:
+        for name, path in files.items():
+            pairs = pairs_of_runs(bench, path, other)
+            found[name] = differences(*pairs[0])
+            yield from timing_rows(name, pairs)
+
+    header = ["scenario", "measure", bench.options.other, "this checkout", "ratio", "its range"]
+    print_table(f"Medians of {bench.options.repeats} pairs of runs", header, rows())
+    print_table(
+        "The largest difference in any interval",
+        ["scenario", "cost, as a share", "output, MW", "set-point"],
+        [
+            (name, *("not stored" if d is None else f"{d:.1g}" for d in found[name]))
+            for name in found
+        ],
+    )
+    return [name for name, (cost, _, _) in found.items() if not cost <= TOLERANCE]
+
+
+def main() -> None:
+    options = parse_options()
+    keep_to_one_core()
+    print(f"{machine.describe()}\nOne core, {options.clock} time.")
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder).resolve()
+        try:
+            differing = compare(Bench(options, scratch), source_tree(options.other, scratch))
+        except Failure as failure:
+            sys.exit(str(failure))
+    if differing:
+        sys.exit(f"costs differ in {', '.join(differing)}")
+
+
+if __name__ == "__main__":
+    main()
