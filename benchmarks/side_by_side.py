@@ -1,6 +1,6 @@
 """This checkout against another commit: the time, the memory and the results, as Markdown.
 
-Both run on the packages that are installed here, in fresh processes that take turns on one core.
+Both run on the packages that are installed here, in fresh processes that share one core.
 The exit status is 1 if a run fails or a cost differs. See docs/performance.md.
 """
 
@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -44,8 +46,8 @@ def parse_options() -> argparse.Namespace:
         metavar="SCENARIO",
         help=f"a file, a shipped scenario's name, or {POLISH_INTERVAL}",
     )
-    add("--repeats", type=int, default=5, metavar="N", help="runs of each side")
-    add("--clock", choices=CLOCKS, default="wall", help="cpu is steadier on a busy machine")
+    add("--repeats", type=int, default=3, metavar="N", help="runs of each side")
+    add("--clock", choices=CLOCKS, default="cpu", help="by the wall, the sides take turns")
     add("--time-limit", type=int, default=3600, metavar="N", help="seconds for any one run")
     options = parser.parse_args()
     if options.repeats < 1:
@@ -77,12 +79,14 @@ def scenario_file(name: str, bench: Bench) -> Path:
 
 
 def pairs_of_runs(bench: Bench, path: Path, other: Path) -> list[tuple[Run, Run]]:
-    """Theirs and ours. Each side goes first in every other pair."""
+    """Theirs and ours. By CPU time they run at once, so that a slow spell hits them alike."""
     pairs = []
-    for repeat in range(bench.options.repeats):
-        order = -1 if repeat % 2 else 1
-        theirs, ours = [bench.run_file(path, tree) for tree in (other, CHECKOUT)[::order]][::order]
-        pairs.append((theirs, ours))
+    with ThreadPoolExecutor(2 if bench.options.clock == "cpu" else 1) as pool:
+        for repeat in range(bench.options.repeats):
+            order = -1 if repeat % 2 else 1
+            runs = list(pool.map(partial(bench.run_file, path), (other, CHECKOUT)[::order]))
+            theirs, ours = runs[::order]
+            pairs.append((theirs, ours))
     return pairs
 
 

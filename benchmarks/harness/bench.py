@@ -55,10 +55,10 @@ class Solves:
 class Bench:
     def __init__(self, options: argparse.Namespace, scratch: Path) -> None:
         self.options, self.clock = options, CLOCKS[options.clock]
-        self._paths = (scratch / str(number) for number in itertools.count())
+        self._scratch, self._numbers = scratch, itertools.count()
 
     def new_path(self, suffix: str = "") -> Path:
-        return next(self._paths).with_suffix(suffix)
+        return self._scratch / f"{next(self._numbers)}{suffix}"
 
     def measured(self, *command: str | Path, time_limit: float | None = None) -> Usage:
         return measured(*command, time_limit=time_limit or self.options.time_limit)
