@@ -1,16 +1,13 @@
 """The network with a variable for every flow, as the transport model and switching need it."""
 
-from collections.abc import Iterable
-
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Var, quicksum
+from pyomo.core import ConcreteModel, Var, quicksum
 
 from marketsim._arrays import Floats, Ints
 from marketsim._formulation.interval import Instance
-from marketsim._formulation.part import Excess, Part
+from marketsim._formulation.market import Excess, Injections, Part
 from marketsim._formulation.ratings import flow_limits_mw
-from marketsim._solver.compile import Expression, parameter
-from marketsim._solver.parameters import Values
+from marketsim._solver.compile import Expression, Values, between, parameter
 
 FLOW_PARTS = "rated", "over", "under"  # The flow is rated + over - under.
 
@@ -18,15 +15,15 @@ FLOW_PARTS = "rated", "over", "under"  # The flow is rated + over - under.
 class Transport(Part):
     """A branch may carry any flow within its rating, and where limits are soft more at a price."""
 
-    has_angles = False
+    angles = False  # whether angle limits count
 
     def define(self, model: ConcreteModel) -> None:
         each = self.periods, range(len(self.case.branches))
         model.least_flow, model.most_flow = parameter(*each), parameter(*each)
         model.most_overload = parameter(*each)
-        model.rated = Var(*each, bounds=lambda m, t, k: (m.least_flow[t, k], m.most_flow[t, k]))
-        model.over = Var(*each, bounds=lambda m, t, k: (0, m.most_overload[t, k]))
-        model.under = Var(*each, bounds=lambda m, t, k: (0, m.most_overload[t, k]))
+        model.rated = Var(*each, bounds=between("least_flow", "most_flow"))
+        model.over = Var(*each, bounds=between(0, "most_overload"))
+        model.under = Var(*each, bounds=between(0, "most_overload"))
 
     def flow(self, model: ConcreteModel, t: int, k: int) -> Expression:
         return model.rated[t, k] + model.over[t, k] - model.under[t, k]
@@ -35,71 +32,52 @@ class Transport(Part):
         overloads = (model.over[t, k] + model.under[t, k] for k in range(len(self.case.branches)))
         return self.horizon.system.penalties.overload * quicksum(overloads)
 
-    def injections(self, model: ConcreteModel, t: int) -> Iterable[tuple[int, Expression]]:
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
         branches = self.case.branches
         for k in np.flatnonzero(branches.in_service).tolist():
-            flow = self.flow(model, t, k)
-            yield branches.from_bus[k], -flow
-            yield branches.to_bus[k], flow
+            yield branches.from_bus[k], -self.flow(model, t, k)
+            yield branches.to_bus[k], self.flow(model, t, k)
 
     def parameters(self, instance: Instance) -> Values:
         topology, ratings = instance.data.topology, instance.data.ratings
-        limit_mw = np.where(
-            topology.conducts, flow_limits_mw(topology, ratings, self.has_angles), 0
-        )
+        most, least = np.where(topology.conducts, flow_limits_mw(topology, ratings, self.angles), 0)
         is_soft = instance.level.is_soft(np.arange(self.horizon.periods))[:, None]
-        return {
-            "least_flow": -limit_mw[1],
-            "most_flow": limit_mw[0],
-            "most_overload": np.where(is_soft & topology.conducts, np.inf, 0),
-        }
+        overload = np.where(is_soft & topology.conducts, np.inf, 0)
+        return {"least_flow": -least, "most_flow": most, "most_overload": overload}
 
-    def excess(self, x: Floats, columns: dict[str, Ints]) -> Iterable[Excess]:
+    def excess(self, x: Floats, columns: dict[str, Ints]) -> list[Excess]:
         overload_mw = x[columns["over"][0]] + x[columns["under"][0]]
-        yield "overload", overload_mw, self.horizon.system.penalties.overload
+        return [("overload", overload_mw, self.horizon.system.penalties.overload)]
 
 
 class Angles(Transport):
     """The paper's angle form (4). An open branch is freed from it by its series injection."""
 
-    has_angles = True
+    angles = True
 
     def define(self, model: ConcreteModel) -> None:
         super().define(model)
-        network, ends, base_mva = (
-            self.horizon.system.network,
-            self.case.branches,
-            self.case.base_mva,
+        network, ends, periods = self.horizon.system.network, self.case.branches, self.periods
+        buses, branches = range(len(self.case.buses)), range(len(ends))
+        model.max_angle, model.max_series = parameter(buses), parameter(branches)
+        # The angles are in radians times base_mva.
+        model.angle = Var(periods, buses, bounds=lambda m, t, n: (-m.max_angle[n], m.max_angle[n]))
+        model.series = Var(
+            periods, branches, bounds=lambda m, t, k: (-m.max_series[k], m.max_series[k])
         )
-        periods, buses, branches = self.periods, range(len(self.case.buses)), range(len(ends))
 
+        @model.Constraint(periods, branches)
         def voltage_law(m: ConcreteModel, t: int, k: int) -> Expression:
             across = m.angle[t, ends.from_bus[k]] - m.angle[t, ends.to_bus[k]]
-            across -= network.shift_rad[k] * base_mva
+            across -= network.shift_rad[k] * self.case.base_mva
             if np.isinf(network.susceptance_mw[k]):
                 return across - m.series[t, k] == 0
-            per_unit = network.susceptance_mw[k] / base_mva
+            per_unit = network.susceptance_mw[k] / self.case.base_mva
             return per_unit * across - self.flow(m, t, k) - m.series[t, k] == 0
-
-        model.least_angle, model.most_angle = parameter(buses), parameter(buses)
-        model.least_series, model.most_series = parameter(branches), parameter(branches)
-        model.angle = Var(  # in radians times base_mva
-            periods, buses, bounds=lambda m, t, n: (m.least_angle[n], m.most_angle[n])
-        )
-        model.series = Var(
-            periods, branches, bounds=lambda m, t, k: (m.least_series[k], m.most_series[k])
-        )
-        model.voltage_law = Constraint(periods, branches, rule=voltage_law)
 
     def parameters(self, instance: Instance) -> Values:
         topology = instance.data.topology
-        angle, series = (
-            np.full(len(topology.island), np.inf),
-            np.where(topology.conducts, 0, np.inf),
-        )
+        angle = np.full(len(topology.island), np.inf)
         angle[topology.reference_bus] = 0
-        return {
-            **super().parameters(instance),
-            **{"least_angle": -angle, "most_angle": angle},
-            **{"least_series": -series, "most_series": series},
-        }
+        series = np.where(topology.conducts, 0, np.inf)
+        return {**super().parameters(instance), "max_angle": angle, "max_series": series}

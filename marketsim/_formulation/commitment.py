@@ -1,13 +1,12 @@
 """Which units run: the three-binary formulation, with Rajan and Takriti's minimum-time rows."""
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Integers, Var, inequality, quicksum
+from pyomo.core import ConcreteModel, Integers, Var, inequality, quicksum
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._formulation.interval import Horizon, Instance
-from marketsim._formulation.part import Part
-from marketsim._solver.compile import Expression, parameter
-from marketsim._solver.parameters import Values
+from marketsim._formulation.market import Part
+from marketsim._solver.compile import Expression, Values, between, parameter
 
 
 def whole_periods(hours: Floats, period_hours: float) -> Ints:
@@ -32,34 +31,26 @@ class Commitment(Part):
         model.must_be_on, model.may_be_on = parameter(periods, units), parameter(periods, units)
         model.least_before, model.most_before = parameter(units), parameter(units)
         model.may_switch = parameter(periods)
-        model.on = Var(
-            periods,
-            units,
-            domain=Integers,
-            bounds=lambda m, t, g: (m.must_be_on[t, g], m.may_be_on[t, g]),
-        )
+        model.on = Var(periods, units, domain=Integers, bounds=between("must_be_on", "may_be_on"))
         # These two are whole wherever `on` is.
         model.start = Var(periods, units, bounds=lambda m, t, g: (0, m.may_switch[t]))
         model.stop = Var(periods, units, bounds=lambda m, t, g: (0, m.may_switch[t]))
 
+        @model.Constraint(periods, units)
         def transition(m: ConcreteModel, t: int, g: int) -> Expression:
             before = m.on[t, g] - m.start[t, g] + m.stop[t, g]
             if t == 0:
                 return inequality(m.least_before[g], before, m.most_before[g])
             return before - m.on[t - 1, g] == 0
 
-        def lately(event: Var, t: int, g: int, count: list[int]) -> Expression:
-            return quicksum(event[s, g] for s in range(max(0, t - count[g] + 1), t + 1))
+        @model.Constraint(periods, units)
+        def min_up(m: ConcreteModel, t: int, g: int) -> Expression:
+            return quicksum(m.start[s, g] for s in periods[t::-1][: self._min_up[g]]) <= m.on[t, g]
 
-        model.transition = Constraint(periods, units, rule=transition)
-        model.min_up = Constraint(
-            periods, units, rule=lambda m, t, g: lately(m.start, t, g, self._min_up) <= m.on[t, g]
-        )
-        model.min_down = Constraint(
-            periods,
-            units,
-            rule=lambda m, t, g: lately(m.stop, t, g, self._min_down) <= 1 - m.on[t, g],
-        )
+        @model.Constraint(periods, units)
+        def min_down(m: ConcreteModel, t: int, g: int) -> Expression:
+            stops = quicksum(m.stop[s, g] for s in periods[t::-1][: self._min_down[g]])
+            return stops <= 1 - m.on[t, g]
 
     def on(self, model: ConcreteModel, t: int, g: int) -> Expression:
         return model.on[t, g] if self.committable[g] else 1

@@ -14,7 +14,7 @@ from marketsim._formulation.limits import TOLERANCE_MW, LimitFamily
 from marketsim._network.lodf import Lodf
 from marketsim._solver.program import Term
 
-Overloads = tuple[Ints, Ints, Floats]  # branches, their worst contingencies, and those flows
+Overloads = tuple[int, Ints, Ints, Floats]  # a period, branches, their worst outages and flows
 
 _LEAST_STEERED_MW = 1e-3  # With less flow, a series injection says nothing of the set-point.
 
@@ -42,7 +42,7 @@ class ContingencyLimits(LimitFamily):
         keys, violations = [np.empty((0, 4), dtype=int)], [np.empty(0)]
         allowed_mw = instance.data.ratings.emergency_mw + excess_mw
         overloads = self._overloads(instance, x, flow_mw, allowed_mw + TOLERANCE_MW)
-        for t, (branch, contingency, after_mw) in enumerate(overloads):
+        for t, branch, contingency, after_mw in overloads:
             lost, side = self.contingencies.branch[contingency], np.where(after_mw > 0, 1, -1)
             keys.append(np.column_stack([np.full(len(branch), t), branch, lost, side]))
             violations.append(np.abs(after_mw) - allowed_mw[t, branch])
@@ -107,9 +107,8 @@ class Preventive(ContingencyLimits):
         """A change of reactance also acts on the flow that the outage adds to its branch."""
         before_mw = flow_mw[self.contingencies.device_branch]
         before_mw = np.where(np.abs(before_mw) > _LEAST_STEERED_MW, before_mw, np.inf)
-        added_mw = (
-            lodf.on_devices(contingency) * flow_mw[self.contingencies.branch[contingency], None]
-        )
+        lost_mw = flow_mw[self.contingencies.branch[contingency], None]
+        added_mw = lodf.on_devices(contingency) * lost_mw
         return lodf.per_device(branch, contingency) * added_mw / before_mw * self.devices.per_flow
 
     def _overloads(
@@ -119,7 +118,7 @@ class Preventive(ContingencyLimits):
         if about and about.flow_mw is not None:
             return  # This is an estimate, which a solve at fixed set-points will test.
         for t, allowed in enumerate(allowed_mw):
-            yield self._lodf_about(about, t).worst(flow_mw[t], allowed)
+            yield t, *self._lodf_about(about, t).worst(flow_mw[t], allowed)
 
 
 class Corrective(ContingencyLimits):
@@ -201,15 +200,9 @@ class Corrective(ContingencyLimits):
         setpoints = devices.by_period(devices.setpoints(x, devices.ranges(instance)))
         for t, allowed in enumerate(allowed_mw):
             lost = np.array([k for period, k in self.copies if period == t], dtype=int)
-            unmoved = self.lodf(setpoints[t]).worst(flow_mw[t], allowed, np.isin(grid.branch, lost))
-            if not len(lost):
-                yield unmoved
-                continue
-            after_mw = self._all_flows_after(x, t, flow_mw[t], lost)
-            branch = np.flatnonzero(np.abs(after_mw).max(axis=0) > allowed)
-            worst = np.abs(after_mw[:, branch]).argmax(axis=0)
-            yield (
-                np.append(unmoved[0], branch),
-                np.append(unmoved[1], grid.of(lost[worst])),
-                np.append(unmoved[2], after_mw[worst, branch]),
-            )
+            yield t, *self.lodf(setpoints[t]).worst(flow_mw[t], allowed, np.isin(grid.branch, lost))
+            if len(lost):
+                after_mw = self._all_flows_after(x, t, flow_mw[t], lost)
+                branch = np.flatnonzero(np.abs(after_mw).max(axis=0) > allowed)
+                worst = np.abs(after_mw[:, branch]).argmax(axis=0)
+                yield t, branch, grid.of(lost[worst]), after_mw[worst, branch]

@@ -4,26 +4,21 @@ from abc import ABC, abstractmethod
 
 from marketsim._solver.compile import Expression
 
+Pair = tuple[Expression, Expression]
+
 
 class DeviceKind(ABC):
     """The arguments may be numbers, arrays or Pyomo expressions. `susceptance` is in MW/rad."""
 
-    needs_sign = False  # Its rows are exact only once the sign of its flow is fixed.
+    needs_sign = False  # True if its rows are exact only once the sign of its flow is fixed
 
     @abstractmethod
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         """u is the set-point times this, which must be linear in the flow."""
 
     @abstractmethod
-    def series_range(
-        self,
-        low: Expression,
-        high: Expression,
-        forward: Expression,
-        backward: Expression,
-        susceptance: Expression,
-    ) -> tuple[Expression, Expression]:
-        """The least and the most u, for set-points from low to high and F = forward - backward."""
+    def series_range(self, setpoints: Pair, halves: Pair, susceptance: Expression) -> Pair:
+        """The least and the most u, for set-points (low, high) and halves (forward, backward)."""
 
 
 class VariableReactance(DeviceKind):
@@ -34,15 +29,9 @@ class VariableReactance(DeviceKind):
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         return flow
 
-    def series_range(
-        self,
-        low: Expression,
-        high: Expression,
-        forward: Expression,
-        backward: Expression,
-        susceptance: Expression,
-    ) -> tuple[Expression, Expression]:
-        """This is (9) where backward is 0, and (10) where forward is 0."""
+    def series_range(self, setpoints: Pair, halves: Pair, susceptance: Expression) -> Pair:
+        """F is forward - backward. This is (9) where backward is 0, and (10) where forward is."""
+        (low, high), (forward, backward) = setpoints, halves
         return low * forward - high * backward, high * forward - low * backward
 
 

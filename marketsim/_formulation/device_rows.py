@@ -17,8 +17,7 @@ from marketsim._data.devices import Devices
 from marketsim._formulation.device_kinds import DEVICE_KINDS, DeviceKind
 from marketsim._formulation.interval import Instance
 from marketsim._network.network import Network
-from marketsim._solver.compile import Compiler, Expression, parameter
-from marketsim._solver.parameters import CompiledModel
+from marketsim._solver.compile import CompiledModel, Compiler, Expression, parameter
 from marketsim._solver.program import BoundsAndCosts, Program, Start, Term
 
 NO_FLOW_MW = 1e-6
@@ -34,7 +33,7 @@ def define_devices(kinds: tuple[DeviceKind, ...], susceptance: tuple[float, ...]
     m.series = Var(devices)
     m.raised, m.lowered = Var(devices, bounds=(0, None)), Var(devices, bounds=(0, None))
     ends = [
-        kind.series_range(m.low[d], m.high[d], m.forward[d], m.backward[d], susceptance[d])
+        kind.series_range((m.low[d], m.high[d]), (m.forward[d], m.backward[d]), susceptance[d])
         for d, kind in enumerate(kinds)
     ]
 
@@ -102,19 +101,11 @@ class DeviceRows:
         self._program.add_rows(halves + [(np.negative(c), columns) for c, columns in flow], 0, 0)
 
     def ranges(self, instance: Instance) -> Ranges:
-        if not len(self):
-            return _NO_RANGES
-        data, about, devices, device = (
-            instance.data,
-            instance.linearisation,
-            self.devices,
-            self.device,
-        )
-        in_service = data.device_in_service[self.branch]
-        last = instance.state.setpoints[device] * in_service
-        reach = np.where(self.post_outage, np.inf, devices.max_step[device] * (self.period + 1))
-        low = np.maximum(devices.low[device], last - reach) * in_service
-        high = np.minimum(devices.high[device], last + reach) * in_service
+        about, ratings = instance.linearisation, instance.data.ratings
+        in_service = instance.data.device_in_service[self.branch]
+        last = instance.state.setpoints[self.device] * in_service
+        low = np.maximum(self.ends[0], last - self._reach) * in_service
+        high = np.minimum(self.ends[1], last + self._reach) * in_service
         if about and about.flow_mw is None:
             last = about.setpoints.ravel()
         elif about:
@@ -122,13 +113,14 @@ class DeviceRows:
             high = np.minimum(high, about.setpoints.ravel() + about.radius)
             last = last.clip(low, high)
         at = self.period, self.branch
-        rating_mw = np.where(
-            self.post_outage, data.ratings.emergency_mw[at], data.ratings.normal_mw[at]
-        )
-        rating_mw[instance.level.is_soft(self.period, self.post_outage)] = np.inf
+        rating_mw = np.where(self.post_outage, ratings.emergency_mw[at], ratings.normal_mw[at])
+        if not instance.level.is_hard:
+            rating_mw[instance.level.is_soft(self.period, self.post_outage)] = np.inf
         return Ranges(low, high, last, rating_mw)
 
     def update(self, instance: Instance) -> Ranges:
+        if not len(self):
+            return _NO_RANGES
         ranges = self.ranges(instance)
         self._model.write(vars(ranges), self._program.bounds)
         return ranges
@@ -195,14 +187,15 @@ class DeviceRows:
         self._model = self._template.copies(self._program, [start for _, start in self._copies])
         columns, self._rows = self._model.columns, self._model.rows
         self.forward, self.backward = columns["forward"], columns["backward"]
-        self.series, self._moves = (
-            columns["series"],
-            np.array([columns["raised"], columns["lowered"]]),
-        )
+        self.series = columns["series"]
+        self._moves = np.array([columns["raised"], columns["lowered"]])
         self.period = np.repeat([t for t, _ in self._copies], len(self.devices))
         self.device = device = np.tile(np.arange(len(self.devices)), len(self._copies))
         self.post_outage: Bools = np.arange(len(device)) >= self.intact
         self.needs_sign, self.branch = self._needs_sign[device], self.devices.branch[device]
+        self.ends = np.array([self.devices.low, self.devices.high])[:, device]
+        reach = self.devices.max_step[device] * (self.period + 1)
+        self._reach = np.where(self.post_outage, np.inf, reach)
         self._slope, self._constant = self.per_flow[device], self._at_no_flow[device]
 
 

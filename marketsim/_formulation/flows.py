@@ -1,4 +1,4 @@
-"""The DC power flow (4) in PTDF form. Only a flow that some row needs gets a variable."""
+"""The DC power flow in PTDF form: the balance (5), the flows (4), and their duals, the LMPs."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,8 +13,37 @@ _NEGLIGIBLE = 1e-11  # A smaller PTDF is rounding noise.
 _BATCH = 64
 
 
+class Balance:
+    """injections = demand
+
+    With PTDFs, one row for each island is enough. With a variable for every flow, the injections
+    include the flows, and each bus has its row.
+    """
+
+    def __init__(
+        self, program: Program, injection: list[csr_array], topology: Topology, by_bus: bool
+    ) -> None:
+        buses = np.arange(len(topology.island))
+        self._program, self._by_bus = program, by_bus
+        self._row_of_bus = buses if by_bus else topology.island
+        members = csr_array((np.ones(len(buses)), (self._row_of_bus, buses)))
+        sums = injection if by_bus else [members @ each for each in injection]
+        self._rows = np.array([program.add_matrix(each, 0, 0) for each in sums])
+
+    def update(self, data: IntervalData) -> None:
+        demand_mw = data.demand_mw if self._by_bus else data.island_demand_mw
+        self._program.bounds.fix_rows(self._rows, demand_mw)
+
+    def prices(self, dual: Floats, t: int) -> Floats:
+        """The price of each bus's own balance row, in $/MWh."""
+        return dual[self._rows[t]][self._row_of_bus]
+
+
 class Flows:
-    """flow - PTDF @ (bus injections, series injections) = the flow under the demand alone"""
+    """flow - PTDF @ (bus injections, series injections) = the flow under the demand alone
+
+    Only a flow that some row needs gets a variable.
+    """
 
     def __init__(
         self, program: Program, injection: list[csr_array], topology: Topology, devices: DeviceRows

@@ -1,18 +1,16 @@
 """Generators: output (2), cost (1) and ramps."""
 
-from collections.abc import Iterable
 from functools import partial
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Var, inequality, quicksum
+from pyomo.core import ConcreteModel, Var, inequality, quicksum
 
 from marketsim._arrays import Bools, Floats
 from marketsim._formulation.commitment import Commitment
 from marketsim._formulation.cost_curves import CostCurves
 from marketsim._formulation.interval import Horizon, Instance
-from marketsim._formulation.part import Part
-from marketsim._solver.compile import Expression, parameter
-from marketsim._solver.parameters import Values
+from marketsim._formulation.market import Injections, Part
+from marketsim._solver.compile import Expression, Values, between, parameter
 
 
 class Generators(Part):
@@ -20,6 +18,7 @@ class Generators(Part):
         super().__init__(horizon)
         self._units = units = self.case.generators
         self._commitment, self._committable = commitment, commitment.committable
+        self._decided = (units.in_service & ~self._committable).astype(float)
         self._ramp_mw = horizon.ramp_mw
         self._reach_mw = self._ramp_mw * np.arange(1, horizon.periods + 1)[:, None]
         # Outside the commitment a curve reaches down to 0, for units that are off or rising.
@@ -42,57 +41,39 @@ class Generators(Part):
         def width(m: ConcreteModel, t: int, s: int) -> Expression:
             return m.tangent_width[t, s] if s in curves.tangents else curves.width_mw[s]
 
-        def above_minimum(t: int, g: int) -> Expression:
-            return model.output[t, g] - self._units.min_mw[g] * on(t, g)
-
         model.least_output, model.most_output = parameter(periods, units), parameter(periods, units)
         model.ramp_limit, model.no_load_cost = parameter(periods[1:], ramped), parameter()
-        for name, initial in (("tangent_width", curves.width_mw), ("tangent_slope", curves.slope)):
-            model.add_component(name, parameter(periods, curves.tangents, initial=initial))
-        model.output = Var(
-            periods, units, bounds=lambda m, t, g: (m.least_output[t, g], m.most_output[t, g])
-        )
+        model.tangent_width = parameter(periods, curves.tangents, initial=curves.width_mw)
+        model.tangent_slope = parameter(periods, curves.tangents, initial=curves.slope)
+        model.output = Var(periods, units, bounds=between("least_output", "most_output"))
         model.segment = Var(periods, range(len(curves.owner)), bounds=lambda *at: (0, width(*at)))
-        model.on_curve = Constraint(
-            periods,
-            list(segments_of),
-            rule=lambda m, t, g: (
-                m.output[t, g] - quicksum(m.segment[t, s] for s in segments_of[g])
-                == curves.start_mw[g] * on(t, g)
-            ),
-        )
-        model.segment_when_on = Constraint(
-            periods,
-            np.flatnonzero(self._committable[curves.owner]).tolist(),
-            rule=lambda m, t, s: m.segment[t, s] <= curves.width_mw[s] * on(t, owner[s]),
-        )
-        model.ramp = Constraint(
-            periods[1:],
-            ramped,
-            rule=lambda m, t, g: inequality(
-                -m.ramp_limit[t, g],
-                above_minimum(t, g) - above_minimum(t - 1, g),
-                m.ramp_limit[t, g],
-            ),
-        )
+
+        @model.Constraint(periods, list(segments_of))
+        def on_curve(m: ConcreteModel, t: int, g: int) -> Expression:
+            on_segments = quicksum(m.segment[t, s] for s in segments_of[g])
+            return m.output[t, g] - on_segments == curves.start_mw[g] * on(t, g)
+
+        @model.Constraint(periods, np.flatnonzero(self._committable[curves.owner]).tolist())
+        def segment_when_on(m: ConcreteModel, t: int, s: int) -> Expression:
+            return m.segment[t, s] <= curves.width_mw[s] * on(t, owner[s])
+
+        @model.Constraint(periods[1:], ramped)
+        def ramp(m: ConcreteModel, t: int, g: int) -> Expression:
+            now, before = (m.output[s, g] - self._units.min_mw[g] * on(s, g) for s in (t, t - 1))
+            return inequality(-m.ramp_limit[t, g], now - before, m.ramp_limit[t, g])
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
-        curves, idle_cost = self.curves, self._idle_cost
-        slopes = [model.tangent_slope[t, s] for s in curves.tangents]
-        slopes += curves.slope[len(slopes) :].tolist()
+        linear, on = self._units.costs.linear.tolist(), partial(self._commitment.on, model, t)
+        slopes = [model.tangent_slope[t, s] for s in self.curves.tangents]
+        slopes += self.curves.slope[len(slopes) :].tolist()
         return (
-            quicksum(
-                c * model.output[t, g] for g, c in enumerate(self._units.costs.linear.tolist())
-            )
+            quicksum(price * model.output[t, g] for g, price in enumerate(linear))
             + quicksum(slope * model.segment[t, s] for s, slope in enumerate(slopes))
-            + quicksum(
-                idle_cost[g] * self._commitment.on(model, t, g)
-                for g in np.flatnonzero(idle_cost).tolist()
-            )
+            + quicksum(cost * on(g) for g, cost in enumerate(self._idle_cost.tolist()) if cost)
             + (model.no_load_cost if t == 0 else 0)  # It is summed over the horizon.
         )
 
-    def injections(self, model: ConcreteModel, t: int) -> Iterable[tuple[int, Expression]]:
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
         for g in np.flatnonzero(self._units.in_service).tolist():
             yield self._units.bus[g], model.output[t, g]
 
@@ -109,12 +90,8 @@ class Generators(Part):
             # The commitment may stop a unit at once, so only its way up is limited here.
             least[0] = np.maximum(least[0], np.where(committable, -np.inf, last_mw - ramp_mw))
             least[0] = np.minimum(least[0], most[0])  # Rounding can leave them a hair apart.
-        no_load_cost = np.where(running, self._units.costs.no_load, -self._cost_when_off)
-        values = {
-            "least_output": least,
-            "most_output": most,
-            "no_load_cost": (no_load_cost @ (self._units.in_service & ~committable)).sum(),
-        }
+        no_load = np.where(running, self._units.costs.no_load, -self._cost_when_off) @ self._decided
+        values = {"least_output": least, "most_output": most, "no_load_cost": no_load.sum()}
         if len(running) > 1:
             # Across a scheduled start or stop, the ceiling does the work of the ramp.
             runs_on = (running[1:] & running[:-1]) | committable

@@ -1,16 +1,13 @@
 """Shortage and surplus at each bus: the last resort, and only in a model that needs it."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from pyomo.core import ConcreteModel, Var, quicksum
 
 from marketsim._arrays import Floats, Ints
 from marketsim._formulation.generators import Generators
 from marketsim._formulation.interval import Horizon, Instance
-from marketsim._formulation.part import Excess, Part
-from marketsim._solver.compile import Expression, parameter
-from marketsim._solver.parameters import Values
+from marketsim._formulation.market import Excess, Injections, Part
+from marketsim._solver.compile import Expression, Values, between, parameter
 
 
 class Imbalance(Part):
@@ -18,22 +15,20 @@ class Imbalance(Part):
 
     def __init__(self, horizon: Horizon, generators: Generators) -> None:
         super().__init__(horizon)
-        self._generators, self._penalties = generators, horizon.system.penalties
+        self._generators, penalties = generators, horizon.system.penalties
+        self._prices = {"shortage": penalties.shortage, "surplus": penalties.surplus}
 
     def define(self, model: ConcreteModel) -> None:
         periods, buses = self.periods, range(len(self.case.buses))
         model.must_take, model.must_give = parameter(periods, buses), parameter(periods, buses)
-        model.shortage = Var(periods, buses, bounds=lambda m, t, n: (0, m.must_take[t, n]))
-        model.surplus = Var(periods, buses, bounds=lambda m, t, n: (0, m.must_give[t, n]))
+        model.shortage = Var(periods, buses, bounds=between(0, "must_take"))
+        model.surplus = Var(periods, buses, bounds=between(0, "must_give"))
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
-        shortage, surplus = self._penalties.shortage, self._penalties.surplus
-        return quicksum(
-            shortage * model.shortage[t, n] + surplus * model.surplus[t, n]
-            for n in range(len(self.case.buses))
-        )
+        prices, buses = self._prices.items(), range(len(self.case.buses))
+        return quicksum(p * model.component(kind)[t, n] for kind, p in prices for n in buses)
 
-    def injections(self, model: ConcreteModel, t: int) -> Iterable[tuple[int, Expression]]:
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
         for n in np.flatnonzero(self.case.buses.in_service).tolist():
             yield n, model.shortage[t, n] - model.surplus[t, n]
 
@@ -54,6 +49,5 @@ class Imbalance(Part):
             np.add.at(gives.T, bus, np.maximum(mw, 0)[:, None])
         return {"must_take": takes * is_soft, "must_give": gives * is_soft}
 
-    def excess(self, x: Floats, columns: dict[str, Ints]) -> Iterable[Excess]:
-        yield "shortage", x[columns["shortage"][0]], self._penalties.shortage
-        yield "surplus", x[columns["surplus"][0]], self._penalties.surplus
+    def excess(self, x: Floats, columns: dict[str, Ints]) -> list[Excess]:
+        return [(kind, x[columns[kind][0]], price) for kind, price in self._prices.items()]

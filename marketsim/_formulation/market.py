@@ -1,4 +1,4 @@
-"""Putting the parts into one Pyomo model, and compiling it."""
+"""What a part of the Pyomo model provides, and the compiled model that the parts make."""
 
 from collections.abc import Iterable, Sequence
 
@@ -7,13 +7,39 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core import ConcreteModel, Objective, quicksum
 from scipy.sparse import csr_array
 
-from marketsim._arrays import Floats
+from marketsim._arrays import Floats, Ints
 from marketsim._formulation.cost_curves import CostCurves
 from marketsim._formulation.interval import Horizon, Instance
-from marketsim._formulation.part import Excess, Part
-from marketsim._solver.compile import Compiler, Expression
-from marketsim._solver.parameters import Values
-from marketsim._solver.program import BoundsAndCosts
+from marketsim._solver.compile import Compiler, Expression, Values
+
+Excess = tuple[str, Floats, Floats | float]  # the kind of violation, MW by element, and $/MWh
+Injections = Iterable[tuple[int, Expression]]  # buses, and the MW given to each
+
+
+class Part:
+    """A part states its variables and rows once. Each interval only sets their parameters."""
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.horizon, self.case = horizon, horizon.system.case
+        self.periods = range(horizon.periods)
+
+    def define(self, model: ConcreteModel) -> None:
+        """Add the parameters, variables and rows."""
+
+    def cost(self, model: ConcreteModel, t: int) -> Expression:
+        """The part's cost in this period, in $/h."""
+        return 0
+
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
+        return ()
+
+    def parameters(self, instance: Instance) -> Values:
+        """The values of the part's parameters."""
+        return {}
+
+    def excess(self, x: Floats, columns: dict[str, Ints]) -> list[Excess]:
+        """By how much a solution breaks the part's soft limits in the first period."""
+        return []
 
 
 def define_market(parts: Sequence[Part]) -> ConcreteModel:
@@ -43,11 +69,8 @@ class MarketModel:
     def parameters(self, instance: Instance) -> Values:
         return {name: v for part in self.parts for name, v in part.parameters(instance).items()}
 
-    def update(self, instance: Instance, bounds: BoundsAndCosts) -> None:
-        self.compiled.write(self.parameters(instance), bounds)
-
-    def excess(self, x: Floats) -> Iterable[Excess]:
-        return (each for part in reversed(self.parts) for each in part.excess(x, self.columns))
+    def excess(self, x: Floats) -> list[Excess]:
+        return [each for part in reversed(self.parts) for each in part.excess(x, self.columns)]
 
     def _injection(self, compiler: Compiler, model: ConcreteModel, t: int) -> csr_array:
         at_bus: dict[int, list[Expression]] = {}

@@ -4,19 +4,17 @@ from collections.abc import Sequence
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import Devices
-from marketsim._formulation.balance import Balance
 from marketsim._formulation.commitment import Commitment
 from marketsim._formulation.contingencies import Corrective, Preventive
 from marketsim._formulation.dc_lines import DcLines
 from marketsim._formulation.device_rows import DeviceRows, Ranges
-from marketsim._formulation.flows import Flows
+from marketsim._formulation.flows import Balance, Flows
 from marketsim._formulation.generators import Generators
 from marketsim._formulation.imbalance import Imbalance
 from marketsim._formulation.interval import Horizon, Instance, IntervalData
 from marketsim._formulation.limits import BranchLimits, LimitFamily
-from marketsim._formulation.market import MarketModel
+from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.monitored import MonitoredLimits
-from marketsim._formulation.part import Part
 from marketsim._formulation.reserves import Reserves
 from marketsim._formulation.storage import Storage
 
@@ -66,7 +64,7 @@ class GridModel:
         """Write an instance into the program, unless it is there. Return the devices' ranges."""
         loaded, shape = self._loaded, self.program.shape
         if loaded is None or loaded[0] is not instance or loaded[1] != shape:
-            self.market.update(instance, self.program.bounds)
+            self.market.compiled.write(self.market.parameters(instance), self.program.bounds)
             ranges = self.devices.update(instance)
             self.balance.update(instance.data)
             self.flows.update(instance.data)

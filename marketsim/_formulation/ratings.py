@@ -19,10 +19,8 @@ class Ratings:
     @staticmethod
     def of(branches: Branches, periods: int) -> "Ratings":
         """The case's own ratings, in every period."""
-        each = periods, 1
-        return Ratings(
-            np.tile(branches.rating_mw, each), np.tile(branches.emergency_rating_mw, each)
-        )
+        both = branches.rating_mw, branches.emergency_rating_mw
+        return Ratings(*(np.tile(mw, (periods, 1)) for mw in both))
 
 
 def angle_limits_mw(topology: Topology) -> Floats:

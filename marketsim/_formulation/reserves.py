@@ -1,7 +1,5 @@
 """Reserves, and the room that a unit has for its output and its awards together."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Var, quicksum
 
@@ -9,9 +7,8 @@ from marketsim._arrays import Floats, Ints
 from marketsim._formulation.commitment import Commitment
 from marketsim._formulation.generators import Generators
 from marketsim._formulation.interval import Horizon, Instance, System
-from marketsim._formulation.part import Excess, Part
-from marketsim._solver.compile import Expression, parameter
-from marketsim._solver.parameters import Values
+from marketsim._formulation.market import Excess, Part
+from marketsim._solver.compile import Expression, Values, parameter
 
 
 def reserve_offers(system: System) -> tuple[Ints, Ints]:
@@ -54,15 +51,12 @@ class Reserves(Part):
         model.award = Var(periods, range(len(unit)), bounds=lambda _, t, a: (0, response_mw[a]))
         # The solver wants a finite bound here. It is never reached, so it never sets a price.
         model.shortfall = Var(periods, products, bounds=lambda m, t, r: (0, m.required[t, r] + 1))
-        model.requirement = Constraint(
-            periods,
-            products,
-            rule=lambda m, t, r: (
-                quicksum(m.award[t, a] for a in np.flatnonzero(self._product == r))
-                + m.shortfall[t, r]
-                == m.required[t, r]
-            ),
-        )
+
+        @model.Constraint(periods, products)
+        def requirement(m: ConcreteModel, t: int, r: int) -> Expression:
+            awards = quicksum(m.award[t, a] for a in np.flatnonzero(self._product == r))
+            return awards + m.shortfall[t, r] == m.required[t, r]
+
         model.headroom = Constraint(
             periods, self._offers_up, rule=lambda m, t, g: called(t, g, True) <= m.ceiling[t, g]
         )
@@ -77,11 +71,10 @@ class Reserves(Part):
                     model.room_when_on.add(called(t, g, True) <= ceiling)
         # Without these rows the LP relaxation gets a whole unit's reserve from a sliver of it.
         is_slow = commitment.committable[unit] & (response_mw < (units.max_mw - units.min_mw)[unit])
-        model.response_when_on = Constraint(
-            periods,
-            np.flatnonzero(is_slow).tolist(),
-            rule=lambda m, t, a: m.award[t, a] <= response_mw[a] * m.on[t, unit[a]],
-        )
+
+        @model.Constraint(periods, np.flatnonzero(is_slow).tolist())
+        def response_when_on(m: ConcreteModel, t: int, a: int) -> Expression:
+            return m.award[t, a] <= response_mw[a] * m.on[t, unit[a]]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
         return quicksum(p * model.shortfall[t, r] for r, p in enumerate(self._shortfall_price))
@@ -96,6 +89,6 @@ class Reserves(Part):
             "floor": floor[:, self._offers_down],
         }
 
-    def excess(self, x: Floats, columns: dict[str, Ints]) -> Iterable[Excess]:
-        if self._products:
-            yield "reserve", x[columns["shortfall"][0]], self._shortfall_price
+    def excess(self, x: Floats, columns: dict[str, Ints]) -> list[Excess]:
+        prices = self._shortfall_price
+        return [("reserve", x[columns["shortfall"][0]], prices)] if len(prices) else []

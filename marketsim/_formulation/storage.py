@@ -1,27 +1,17 @@
 """Storage units."""
 
-from collections.abc import Iterable
-
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Var, quicksum
+from pyomo.core import ConcreteModel, Var, sum_product
 
 from marketsim._formulation.interval import Instance, StorageTarget
-from marketsim._formulation.part import Part
-from marketsim._solver.compile import Expression, parameter
-from marketsim._solver.parameters import Values
+from marketsim._formulation.market import Injections, Part
+from marketsim._solver.compile import Expression, Values, parameter
 
 
 class Storage(Part):
     def define(self, model: ConcreteModel) -> None:
         periods, stores, hours = self.periods, self.case.stores, self.horizon.hours
         every, one_way = range(len(stores)), np.sqrt(stores.efficiency)
-
-        def energy_balance(m: ConcreteModel, t: int, s: int) -> Expression:
-            gained = hours * one_way[s] * m.charge[t, s] - hours / one_way[s] * m.discharge[t, s]
-            if t == 0:
-                return m.energy[t, s] - gained == m.initial_energy[s]
-            return m.energy[t, s] - gained - m.energy[t - 1, s] == 0
-
         model.initial_energy, model.target_energy = parameter(every), parameter(every)
         model.price_below, model.price_above = parameter(every), parameter(every)
         model.most_storage_mw = parameter()
@@ -30,29 +20,27 @@ class Storage(Part):
         model.energy = Var(periods, every, bounds=lambda _, t, s: (0, stores.energy_mwh[s]))
         model.above = Var(every, bounds=lambda _, s: (0, stores.energy_mwh[s]))
         model.below = Var(every, bounds=lambda _, s: (0, stores.energy_mwh[s]))
-        model.storage_power = Constraint(
-            periods,
-            every,
-            rule=lambda m, t, s: m.charge[t, s] + m.discharge[t, s] <= stores.power_mw[s],
-        )
-        model.energy_balance = Constraint(periods, every, rule=energy_balance)
-        model.final_energy = Constraint(
-            every,
-            rule=lambda m, s: (
-                m.energy[periods[-1], s] - m.above[s] + m.below[s] == m.target_energy[s]
-            ),
-        )
+
+        @model.Constraint(periods, every)
+        def storage_power(m: ConcreteModel, t: int, s: int) -> Expression:
+            return m.charge[t, s] + m.discharge[t, s] <= stores.power_mw[s]
+
+        @model.Constraint(periods, every)
+        def energy_balance(m: ConcreteModel, t: int, s: int) -> Expression:
+            gained = hours * one_way[s] * m.charge[t, s] - hours / one_way[s] * m.discharge[t, s]
+            before = m.energy[t - 1, s] if t else m.initial_energy[s]
+            return m.energy[t, s] - gained - before == 0
+
+        @model.Constraint(every)
+        def final_energy(m: ConcreteModel, s: int) -> Expression:
+            return m.energy[periods[-1], s] - m.above[s] + m.below[s] == m.target_energy[s]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
-        if t != self.periods[-1]:
-            return 0
-        return quicksum(
-            (model.price_below[s] * model.below[s] - model.price_above[s] * model.above[s])
-            / self.horizon.hours
-            for s in range(len(self.case.stores))
-        )
+        paid = sum_product(model.price_below, model.below)
+        earned = sum_product(model.price_above, model.above)
+        return (paid - earned) / self.horizon.hours if t == self.periods[-1] else 0
 
-    def injections(self, model: ConcreteModel, t: int) -> Iterable[tuple[int, Expression]]:
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
         for s, bus in enumerate(self.case.stores.bus):
             yield bus, model.discharge[t, s] - model.charge[t, s]
 

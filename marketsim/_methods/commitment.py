@@ -25,7 +25,7 @@ class Committed:
     on: Bools  # periods x committable units
     objective: float
     gap: float
-    timed_out: bool
+    status: str  # optimal or time_limit
 
 
 @dataclass(frozen=True)
@@ -61,14 +61,10 @@ class _Search:
     def __init__(
         self, problem: Problem, stage_one: StageOne | None, gap: float, deadline: float
     ) -> None:
-        self._problem, self._stage_one, self._gap, self._deadline = (
-            problem,
-            stage_one,
-            gap,
-            deadline,
-        )
+        self._problem, self._stage_one = problem, stage_one
+        self._gap, self._deadline = gap, deadline
         self._program, self._on = problem.model.program, problem.model.market.columns["on"]
-        self._free = self._range_of(problem.bounds())
+        self._free = self._range(problem.bounds())
         # If time runs out before any answer, every unit that may run does.
         self._incumbent, self._objective = self._free[1] > 0.5, np.inf
 
@@ -94,18 +90,16 @@ class _Search:
                 self._consider(result.x[self._on] > 0.5)
             if self._problem.size == size:
                 break
-        gap = relative_gap(self._objective, bound)
-        return Committed(self._incumbent, self._objective, gap, timed_out)
+        gap, status = relative_gap(self._objective, bound), "time_limit" if timed_out else "optimal"
+        return Committed(self._incumbent, self._objective, gap, status)
 
     def _dive(self, relaxed: Solution) -> None:
         """Switch on what the LP has most nearly on, or else off, until nothing is fractional."""
 
         def rounded(violating: Solution | None) -> Solution | None:
-            solution = (
-                self._within_limits(self._range_of(violating.bounds)) if violating else relaxed
-            )
+            solution = self._within_limits(self._range(violating.bounds)) if violating else relaxed
             while solution and time.monotonic() < self._deadline:
-                share, (least, most) = solution.x[self._on], self._range_of(solution.bounds)
+                share, (least, most) = solution.x[self._on], self._range(solution.bounds)
                 fractional = (share > _WHOLE) & (share < 1 - _WHOLE)
                 if not fractional.any():
                     return solution
@@ -146,7 +140,7 @@ class _Search:
     def _is_close(self, bound: float) -> bool:
         return relative_gap(self._objective, bound) <= self._gap
 
-    def _range_of(self, bounds: BoundsAndCosts) -> tuple[Floats, Floats]:
+    def _range(self, bounds: BoundsAndCosts) -> tuple[Floats, Floats]:
         return bounds.lower[self._on], bounds.upper[self._on]
 
     def _bounds(self, on: Range) -> BoundsAndCosts:

@@ -1,12 +1,43 @@
-"""The dispatch of a grid with devices, under whatever security it has."""
+"""The FACTS grid's dispatch, with the sequential LPs that preventive security needs.
 
+There the LODFs depend on the set-points, so the problem is no MILP. At fixed set-points it is an
+exact LP, and only the solutions of such LPs are published. Between them, an LP that follows the
+LODFs to first order proposes the next set-points, in a trust region that shrinks when it fails.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from marketsim._arrays import Floats
 from marketsim._formulation.contingencies import Preventive
-from marketsim._formulation.interval import IntervalData, State
+from marketsim._formulation.device_rows import signs_of
+from marketsim._formulation.interval import IntervalData, Linearisation, State
 from marketsim._methods.guesses import Known
-from marketsim._methods.preventive import preventive_dispatch
-from marketsim._methods.sign_rules import SignRule, apply_rule
+from marketsim._methods.setpoints import fixed_setpoint_lp
+from marketsim._methods.sign_rules import SIGN_RULES, SignRule, apply_rule
 from marketsim._sced.dispatch import Dispatch
+from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Sced
+
+_SHRINK = 0.3
+
+
+@dataclass(frozen=True)
+class Effort:
+    steps: int
+    least_gain: float  # that is worth a step, as a share of the objective
+
+
+# Later intervals start from set-points that were just the best, and go on improving them.
+FIRST, LATER = Effort(40, 1e-9), Effort(4, 1e-6)
+
+
+@dataclass(frozen=True)
+class Start:
+    source: str
+    setpoints: Floats
+    least_objective: float = -np.inf
 
 
 def is_preventive(sced: Sced, data: IntervalData) -> bool:
@@ -14,8 +45,93 @@ def is_preventive(sced: Sced, data: IntervalData) -> bool:
 
 
 def facts_dispatch(
-    sced: Sced, data: IntervalData, state: State, rule: SignRule, known: Known
+    sced: Sced,
+    data: IntervalData,
+    state: State,
+    rule: SignRule,
+    known: Known,
+    suggested: Start | None = None,
 ) -> Dispatch:
-    if is_preventive(sced, data):
-        return preventive_dispatch(sced, data, state, rule, known)
-    return sced.dispatch(data, state, lambda problem: apply_rule(problem, rule, known))
+    """The dispatch of a grid with devices. Only preventive security takes more than the rule.
+
+    It searches from the best of the last set-points, the nominal ones and any that are suggested.
+    """
+    if not is_preventive(sced, data):
+        return sced.dispatch(data, state, lambda problem: apply_rule(problem, rule, known))
+    is_first, stage_one = state.signs is None, known.dcopf()
+    effort = FIRST if is_first or suggested else LATER
+
+    def search(problem: Problem) -> Dispatch | None:
+        last, level = problem.ranges.last, problem.instance.level
+        starts = [Start("stage_one" if is_first else "carried", last)]
+        if last.any() and stage_one.level <= level:
+            objective = stage_one.objective if stage_one.level == level else -np.inf
+            starts.append(Start("stage_one", np.zeros(len(last)), objective))
+        return _improved(problem, rule, known, [*starts, *filter(None, [suggested])], effort)
+
+    found = sced.dispatch(data, state, search)
+    if (found.setpoints == state.setpoints).all():
+        return found
+    # The set-points found under soft limits may be the first to allow a harder level.
+    reached = [Start(found.sign_source, found.all_setpoints)]
+    levels = [level for level in sced.levels(data) if level < found.level]
+    harder = sced.hard_to_soft(
+        data, state, lambda problem: _improved(problem, rule, known, reached, effort), levels
+    )
+    return sced.remember(harder) if harder else found
+
+
+def _secure_at(problem: Problem, setpoints: Floats, source: str) -> Dispatch | None:
+    """The cheapest secure dispatch with exactly these set-points."""
+    exact = problem.about(Linearisation(problem.devices.by_period(setpoints)))
+    found = exact.within_limits(lambda _: fixed_setpoint_lp(exact))
+    if found is None:
+        return None
+    solution, flow_mw = found
+    x, signs = solution.x, signs_of(problem.devices.flow_mw(solution.x), 1)
+    return Dispatch(exact, solution, solution.objective, x, flow_mw, setpoints, signs, 0, source)
+
+
+def _improved(
+    problem: Problem, rule: SignRule, known: Known, starts: list[Start], effort: Effort
+) -> Dispatch | None:
+    """The local optimum from the best of the starts, or None if none of them is secure."""
+    ranges, best = problem.ranges, None
+
+    def distance(dispatch: Dispatch) -> float:
+        return float(np.abs(dispatch.all_setpoints - ranges.last).sum())
+
+    def is_better(found: Dispatch, than: Dispatch) -> bool:
+        gain, tolerance = than.objective - found.objective, problem.tolerance(than.objective)
+        return gain > tolerance or (gain >= -tolerance and distance(found) < distance(than))
+
+    for start in starts:
+        if best is None or start.least_objective < best.objective:
+            found = _secure_at(problem, start.setpoints.clip(ranges.low, ranges.high), start.source)
+            best = found if found and (best is None or is_better(found, best)) else best
+    if best is None:
+        return None
+    radius, last_move = ranges.high - ranges.low, np.zeros(len(ranges.low))
+    for step in range(effort.steps + 1):
+        if step:  # The first step has weighed all the guesses.
+            rule, known = SIGN_RULES["carry"], replace(known, last_signs=best.all_signs)
+        about = Linearisation(best.setpoints, best.flow_mw, radius)
+        proposal = apply_rule(problem.about(about), rule, known)
+        if proposal is None:
+            break
+        best = replace(best, all_range_values=proposal.all_range_values)
+        gain, tolerance = best.objective - proposal.objective, problem.tolerance(best.objective)
+        if abs(gain) <= tolerance:  # Its prices then fit our dispatch, and let the devices respond.
+            best = replace(best, pricing=proposal.pricing)
+        is_slight = gain <= max(tolerance, effort.least_gain * abs(best.objective))
+        if step == effort.steps or (is_slight and distance(proposal) >= distance(best) - 1e-9):
+            break
+        size, move = problem.size, proposal.all_setpoints - best.all_setpoints
+        source = (best if step else proposal).sign_source
+        found = _secure_at(problem, proposal.all_setpoints, source)
+        if found and is_better(found, best):
+            radius = np.where(move * last_move < 0, np.abs(move) / 2, radius)  # It zigzags.
+            best, last_move = found, move
+        elif problem.size == size:  # Otherwise it failed for want of the limits just added.
+            radius = np.minimum(radius, _SHRINK * np.abs(move).max())
+    return best

@@ -46,9 +46,6 @@ def repaired(
 ) -> Candidate | None:
     """Flip signs while that pays. Each LP's optimum is feasible in the next one."""
     best, idle, target = None, 0, to_beat(problem, incumbent)
-    hopeless = target + max(
-        abs(target), 1.0
-    )  # HiGHS gets here long before it proves infeasibility.
     flipped_source = f"{guess.source}+flip"
     for flips in count():
         is_behind = best is None or best.objective >= target
@@ -57,7 +54,7 @@ def repaired(
         if guess.signs.tobytes() in tried:
             break
         tried.add(guess.signs.tobytes())
-        solution = problem.solve(problem.bounds(guess.signs), guess.warm_start, hopeless, target)
+        solution = problem.solve(problem.bounds(guess.signs), guess.warm_start)
         if solution is None:
             break
         found = Candidate(guess, solution)

@@ -20,9 +20,7 @@ from marketsim._sced.warm_starts import WarmStart
 @dataclass(frozen=True)
 class SignRule:
     solve: Callable[[Problem, Known], Candidate | None]
-    repairs: bool = (
-        False  # It weighs several guesses, the preventive one included, and flips signs.
-    )
+    repairs: bool = False  # It weighs all guesses, the preventive one included, and flips signs.
     may_reverse: bool = True  # A flow may leave its sign where that costs nothing.
     # If it finds nothing feasible, so many nodes of the MILP try. A count makes runs repeat.
     rescue_nodes: float = 5_000
@@ -54,9 +52,7 @@ class _Settled:
 def apply_rule(problem: Problem, rule: SignRule, known: Known) -> Dispatch | None:
     """The dispatch, or None if none was found within the hard limits."""
 
-    def solve(violating: _Settled | None) -> _Settled | None:
-        if violating:
-            _add_missing_limits(problem, violating.candidate.guess)
+    def solve(_: _Settled | None) -> _Settled | None:
         best = _candidate(problem, rule, known)
         return _settle(problem, rule, best) if best else None
 
@@ -119,12 +115,3 @@ def _settle(problem: Problem, rule: SignRule, best: Candidate) -> _Settled:
         if better and better.objective < to_beat(problem, best):
             return _settle(problem, rule, better)
     return moved
-
-
-def _add_missing_limits(problem: Problem, guess: Guess) -> None:
-    """Where one limit was missing there are often more. One LP a round finds them, not a search."""
-
-    def solve(_: Candidate | None) -> Candidate | None:
-        return fixed_sign_lp(problem, guess) if len(guess.signs) == len(problem.devices) else None
-
-    problem.within_limits(solve)

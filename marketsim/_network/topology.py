@@ -25,7 +25,7 @@ class Topology:
         self.in_service = in_service
         self.conducts = in_service & (network.susceptance_mw != 0)
         self._buses = len(case.buses)
-        self._from, self._to = case.branches.from_bus, case.branches.to_bus
+        self.from_bus, self.to_bus = case.branches.from_bus, case.branches.to_bus
         self.island = graph.islands(self._buses, *self._ends(self.conducts))
         self.islands = int(self.island.max()) + 1
         by_island = np.lexsort((~case.buses.is_reference, self.island))
@@ -47,8 +47,8 @@ class Topology:
     def flows_with_devices(self, injection_mw: Floats, branch: Ints, series_mw: Floats) -> Floats:
         """The flows with these series injections, none of them on a zero-impedance branch."""
         injection_mw = injection_mw.copy()
-        np.add.at(injection_mw, self._from[branch], series_mw)
-        np.subtract.at(injection_mw, self._to[branch], series_mw)
+        np.add.at(injection_mw, self.from_bus[branch], series_mw)
+        np.subtract.at(injection_mw, self.to_bus[branch], series_mw)
         flow = self.flows(injection_mw)
         flow[branch] -= series_mw
         return flow
@@ -78,7 +78,7 @@ class Topology:
         return is_bridge
 
     def _ends(self, chosen: Bools) -> tuple[Ints, Ints]:
-        return self._from[chosen], self._to[chosen]
+        return self.from_bus[chosen], self.to_bus[chosen]
 
     def _refuse_loops(self, has_no_impedance: Bools) -> None:
         if not has_no_impedance.any():
@@ -98,7 +98,7 @@ class Topology:
         free_angle = np.ones(self._buses)
         free_angle[self.reference_bus] = 0
         rows = np.tile(np.arange(branches), 2)
-        ends = np.concatenate([self._from, self._to])
+        ends = np.concatenate([self.from_bus, self.to_bus])
         signs = np.repeat([1.0, -1.0], branches) * free_angle[ends]
         incidence = csr_array((signs, (rows, ends)), shape=(branches, self._buses))
         susceptance = np.where(has_reactance, network.susceptance_mw, 0.0)

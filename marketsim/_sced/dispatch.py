@@ -8,9 +8,8 @@ import numpy as np
 from marketsim._arrays import Floats, Ints
 from marketsim._data.devices import Devices
 from marketsim._formulation.contingencies import ContingencyLimits, Corrective
-from marketsim._formulation.interval import IntervalData, State, System
+from marketsim._formulation.interval import IntervalData, RelaxationLevel, State, System
 from marketsim._formulation.limits import TOLERANCE_MW
-from marketsim._formulation.relaxation import RelaxationLevel
 from marketsim._sced.problem import ZERO_PRICE, Problem
 from marketsim._solver.program import padded
 from marketsim._solver.simplex import Solution
@@ -123,7 +122,7 @@ class Dispatch:
     @cached_property
     def violations(self) -> list[Violation]:
         model, found = self.problem.model, []
-        excesses = list(model.market.excess(self.point))
+        excesses = model.market.excess(self.point)
         for limits in model.limits if not self.level.is_hard else ():
             excesses.append((limits.family.violation, limits.excess_mw(self.x)[0], limits.price))
         for kind, mw, price in excesses:
@@ -198,8 +197,7 @@ class Dispatch:
     def range_value(self) -> Floats:
         """$/h saved per unit of extra range, below and above, where the range is what binds."""
         rows, devices, count = self.problem.devices, self.devices, len(self.all_setpoints)
-        ends = np.array([devices.low, devices.high])[:, rows.device[:count]]
-        counts = (self.all_setpoints == ends) & (rows.period[:count] == 0)
+        counts = (self.all_setpoints == rows.ends[:, :count]) & (rows.period[:count] == 0)
         by_copy = np.where(counts, self.all_range_values, 0).reshape(2, -1, len(devices))
         return by_copy.sum(axis=1) * self.data.device_in_service[devices.branch]
 

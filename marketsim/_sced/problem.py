@@ -11,7 +11,7 @@ from marketsim._formulation.branches import FLOW_PARTS
 from marketsim._formulation.device_rows import DeviceRows, Ranges
 from marketsim._formulation.interval import Instance, Linearisation
 from marketsim._formulation.model import GridModel
-from marketsim._sced.quadratic import QUADRATIC_TOLERANCE, QuadraticSolver
+from marketsim._sced.quadratic import QUADRATIC_TOLERANCE
 from marketsim._sced.warm_starts import WarmStart, WarmStarts
 from marketsim._solver.highs import SolverFailure, failure
 from marketsim._solver.program import BoundsAndCosts
@@ -53,18 +53,11 @@ class Problem:
         return None
 
     def solve(
-        self,
-        bounds: BoundsAndCosts,
-        warm_start: WarmStart,
-        cutoff: float = np.inf,
-        rough_above: float = np.inf,
+        self, bounds: BoundsAndCosts, warm_start: WarmStart, cutoff: float = np.inf
     ) -> Solution | None:
         """One LP with the limits that are monitored so far. None: no optimum below `cutoff`."""
         self.model.load(self.instance)
-        solver = self.warm_starts.solver(warm_start, self.instance.level)
-        if isinstance(solver, QuadraticSolver):
-            return solver.solve(bounds, cutoff, rough_above)
-        return solver.solve(bounds, cutoff)
+        return self.warm_starts.solver(warm_start, self.instance.level).solve(bounds, cutoff)
 
     def bounds(self, signs: Ints | None = None) -> BoundsAndCosts:
         """A copy of the LP's bounds and costs, with the devices' flows fixed to these signs."""

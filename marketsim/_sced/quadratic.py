@@ -24,10 +24,8 @@ class QuadraticSolver:
         self._points = np.tile(curves.even_points, (market.horizon.periods, 1, 1))
         self._segments = curves.segments(self._points)
 
-    def solve(
-        self, bounds: BoundsAndCosts, cutoff: float = np.inf, rough_above: float = np.inf
-    ) -> Solution | None:
-        """The optimum, or None if none is below `cutoff`. Above `rough_above` it is not refined."""
+    def solve(self, bounds: BoundsAndCosts, cutoff: float = np.inf) -> Solution | None:
+        """The optimum, or None if none is below `cutoff`."""
         for _ in range(_MOST_ROUNDS):
             bounds, (width, slope) = bounds.copy(), self._segments
             self._market.compiled.write({"tangent_width": width, "tangent_slope": slope}, bounds)
@@ -38,7 +36,7 @@ class QuadraticSolver:
             error = self._curves.understated(self._points, mw)
             solution.objective += float(error.sum())
             scale = max(abs(solution.objective), 1.0)
-            if error.sum() <= QUADRATIC_TOLERANCE * scale or solution.lower_bound >= rough_above:
+            if error.sum() <= QUADRATIC_TOLERANCE * scale:
                 return solution
             share = QUADRATIC_TOLERANCE * scale / error.size
             rough = error > share

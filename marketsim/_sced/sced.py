@@ -5,12 +5,17 @@ from typing import TypeVar
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import NO_DEVICES, Devices
-from marketsim._formulation.interval import Horizon, Instance, IntervalData, State
-from marketsim._formulation.market import MarketModel
+from marketsim._formulation.interval import (
+    Horizon,
+    Instance,
+    IntervalData,
+    RelaxationLevel,
+    State,
+    relaxation_levels,
+)
+from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.model import PREVENTIVE, Families, GridModel, market_model
 from marketsim._formulation.monitored import MonitoredKeys, merged
-from marketsim._formulation.part import Part
-from marketsim._formulation.relaxation import RelaxationLevel, relaxation_levels
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import Problem
 from marketsim._sced.warm_starts import WarmStarts
@@ -121,9 +126,8 @@ class Sced:
 
     def fresh(self, families: Families) -> "Sced":
         """Another SCED of this grid, which starts from nothing but the binding limits."""
-        return Sced(
-            self.markets, self.devices, families, self._binding_periods, self.binding_limits
-        )
+        limits = self.binding_limits
+        return Sced(self.markets, self.devices, families, self._binding_periods, limits)
 
 
 def _monitor(model: GridModel, keys: MonitoredKeys) -> None:

@@ -5,8 +5,8 @@ from enum import Enum, auto
 import numpy as np
 
 from marketsim._arrays import Ints
+from marketsim._formulation.interval import RelaxationLevel
 from marketsim._formulation.model import GridModel
-from marketsim._formulation.relaxation import RelaxationLevel
 from marketsim._sced.quadratic import QuadraticSolver
 from marketsim._solver.simplex import Solver
 

@@ -5,61 +5,42 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from marketsim._data.grids import FACTS
 from marketsim._data.inputs import Inputs
 from marketsim._methods.milp_check import flipped_branches, milp_check
 from marketsim._network.ac import AcNetwork, AcResult
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.sced import Sced
 from marketsim._simulation.clock import Listener
-from marketsim._simulation.grids import FactsGrid, SimulatedGrid
+from marketsim._simulation.grids import FactsGrid
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.recorder import Recorder
-from marketsim._simulation.state import SimulationState
 
 
-class MilpCheck:
-    def __init__(self, simulation: SimulationState) -> None:
-        self._simulation, self._settings = simulation, simulation.inputs.scenario.milp_check
-
-    def checked(self, outcomes: list[Outcome]) -> list[Outcome]:
-        """The outcomes, with a better dispatch for the FACTS grid if a check adopts one."""
-        simulation, static = self._simulation, outcomes[0]
-        if not simulation.inputs.timeline.is_due(static.step, self._settings.every):
-            return outcomes
-        return [
-            self._check(each, outcome, static) if each.grid is FACTS else outcome
-            for each, outcome in zip(simulation.detailed, outcomes, strict=True)
-        ]
-
-    def _check(self, facts: SimulatedGrid, outcome: Outcome, static: Outcome) -> Outcome:
-        assert isinstance(facts, FactsGrid)
-        began, dispatch = time.perf_counter(), outcome.dispatch
-        stage_one = facts.stage_one(dispatch.data, static, Sced(facts.shared.markets))
-        seconds = self._settings.time_limit.total_seconds()
-        verdict = milp_check(facts.sced, dispatch, stage_one, seconds)
-        better = verdict.better
-        best = replace(outcome, dispatch=better or dispatch)
-        is_interval = len(dispatch.flow_mw) == 1 and dispatch.data.storage_target is None
-        lp_cost, milp_cost = (
-            e.cost if is_interval else e.dispatch.objective for e in (outcome, best)
-        )
-        adopted = bool(better and self._settings.adopt)
-        self._simulation.recorder.row(
-            "milp_checks",
-            outcome.step,
-            lp_cost=lp_cost,
-            milp_cost=milp_cost,
-            bound=min(milp_cost, verdict.bound + lp_cost - dispatch.objective),
-            gain=lp_cost - milp_cost,
-            status=verdict.status,
-            better=better is not None,
-            flipped=" ".join(map(str, flipped_branches(dispatch, better) + 1)) if better else "",
-            adopted=adopted,
-            scope="interval" if is_interval else "horizon",
-            seconds=time.perf_counter() - began,
-        )
-        return best if adopted else outcome
+def milp_checked(facts: FactsGrid, outcome: Outcome, static: Outcome) -> Outcome:
+    """Log the MILP check, and return the outcome that stands: the MILP's, if that is adopted."""
+    began, dispatch, shared = time.perf_counter(), outcome.dispatch, facts.shared
+    settings = shared.intervals.inputs.scenario.milp_check
+    stage_one = facts.stage_one(dispatch.data, static, Sced(shared.markets))
+    verdict = milp_check(facts.sced, dispatch, stage_one, settings.time_limit.total_seconds())
+    better, adopted = verdict.better, bool(verdict.better and settings.adopt)
+    best = replace(outcome, dispatch=better or dispatch)
+    is_interval = len(dispatch.flow_mw) == 1 and dispatch.data.storage_target is None
+    lp_cost, milp_cost = (e.cost if is_interval else e.dispatch.objective for e in (outcome, best))
+    shared.recorder.row(
+        "milp_checks",
+        outcome.step,
+        lp_cost=lp_cost,
+        milp_cost=milp_cost,
+        bound=min(milp_cost, verdict.bound + lp_cost - dispatch.objective),
+        gain=lp_cost - milp_cost,
+        status=verdict.status,
+        better=better is not None,
+        flipped=" ".join(map(str, flipped_branches(dispatch, better) + 1)) if better else "",
+        adopted=adopted,
+        scope="interval" if is_interval else "horizon",
+        seconds=time.perf_counter() - began,
+    )
+    return best if adopted else outcome
 
 
 class AcCheck(Listener):

@@ -8,13 +8,7 @@ import numpy as np
 
 from marketsim._arrays import Bools, Floats
 from marketsim._data.devices import NO_DEVICES, Devices
-from marketsim._formulation.interval import (
-    Horizon,
-    InitialConditions,
-    IntervalData,
-    StorageTarget,
-    System,
-)
+from marketsim._formulation.interval import Horizon, InitialConditions, IntervalData, StorageTarget
 from marketsim._methods.commitment import Committed, StageOne, commit
 from marketsim._methods.facts import facts_dispatch
 from marketsim._methods.guesses import Known
@@ -39,10 +33,9 @@ class DayAhead(Process):
         costs_to_idle = (units.min_mw > 0) | (units.costs.no_load > 0)
         self._committable = units.in_service & ~units.must_run & (units.min_mw >= 0) & costs_to_idle
         self._committable[inputs.actual.variable] = False
-        self._markets = cache(partial(_hourly_markets, simulation.system, None))
-        self._commitment_markets = cache(
-            partial(_hourly_markets, simulation.system, self._committable)
-        )
+        hourly = partial(Horizon, simulation.system, hours=1.0)
+        self._markets = cache(lambda hours: Markets(hourly(hours)))
+        self._commitment_markets = cache(lambda hours: Markets(hourly(hours), self._committable))
 
     def run(self, clock: Clock) -> Activity:
         schedule = self._simulation.detailed[0].schedule
@@ -63,20 +56,13 @@ class DayAhead(Process):
             if inputs.commits:
                 # On the first day all grids have the same past, and so the same stage one.
                 first = committed = self._commit(static, data, grids, first if step == 0 else None)
-            seconds = time.perf_counter() - began
+            seconds, on = time.perf_counter() - began, committed.on if committed else None
             for each in grids:
-                each.schedule = self._schedule(static, day, data, each, committed)
+                each.schedule = self._schedule(static, day, data, each, on)
                 if committed:
-                    self._simulation.recorder.row(
-                        "day_ahead",
-                        step,
-                        grid=each.grid.name,
-                        hours=hours,
-                        total=committed.objective,
-                        status="time_limit" if committed.timed_out else "optimal",
-                        gap=committed.gap,
-                        seconds=seconds,
-                    )
+                    row = {"grid": each.grid.name, "hours": hours, "total": committed.objective}
+                    row |= {"status": committed.status, "gap": committed.gap, "seconds": seconds}
+                    self._simulation.recorder.row("day_ahead", step, **row)
 
     def _data(self, step: int, day: Day) -> IntervalData:
         inputs, stores = self._inputs, self._inputs.case.stores
@@ -91,7 +77,7 @@ class DayAhead(Process):
     ) -> Committed:
         """A grid with devices commits in two stages, the first of which may be given."""
         grid, hours, settings = grids[0], len(data.load_mw), self._inputs.scenario.commitment
-        initial = self._initial_conditions(data, grids)
+        initial = self._initial(data, grids)
         starting = data.starting if initial.was_on is None else self._committable & ~initial.was_on
         undecided = replace(data, starting=starting, initial_conditions=initial)
 
@@ -103,13 +89,11 @@ class DayAhead(Process):
         first, devices = first or solve(NO_DEVICES, None), _hourly_devices(grid)
         if not len(devices):
             return first
-        flow_mw = dcopf(static, self._committed(data, grid, first), grid.state).flow_mw
+        flow_mw = dcopf(static, self._committed(data, grid, first.on), grid.state).flow_mw
         signs = np.where(flow_mw[:, devices.branch].ravel() >= 0, 1, -1)
         return solve(devices, StageOne(first.on, signs))
 
-    def _initial_conditions(
-        self, data: IntervalData, grids: list[SimulatedGrid]
-    ) -> InitialConditions:
+    def _initial(self, data: IntervalData, grids: list[SimulatedGrid]) -> InitialConditions:
         history = _history(grids[0])
         if history is None:
             return InitialConditions(None, np.zeros_like(data.running), data.running)
@@ -126,22 +110,17 @@ class DayAhead(Process):
         return InitialConditions(was_on, must_be_on, data.running & rested)
 
     def _schedule(
-        self,
-        static: Sced,
-        day: Day,
-        data: IntervalData,
-        grid: SimulatedGrid,
-        committed: Committed | None,
+        self, static: Sced, day: Day, data: IntervalData, grid: SimulatedGrid, on: Bools | None
     ) -> DayAheadSchedule:
         inputs, commitment, positions = self._inputs, None, None
         if grid.grid.has_devices and not len(grid.sced.devices):
             assert self._simulation.detailed[0].schedule
             return self._simulation.detailed[0].schedule  # It is the static grid.
-        if committed:
-            data = self._committed(data, grid, committed)
-            commitment = self._commitment(grid, committed, day.steps_per_hour)
+        if on is not None:
+            data = self._committed(data, grid, on)
+            commitment = self._commitment(grid, on, day.steps_per_hour)
         if inputs.settles or len(inputs.case.stores):
-            positions = Positions.of(self._priced(static, data, grid))
+            positions = Positions.of(self._priced(static, data, grid), len(day.hours))
         return DayAheadSchedule(
             day.first_step, day.end_step, day.steps_per_hour, commitment, positions
         )
@@ -160,23 +139,15 @@ class DayAhead(Process):
         is_no_better = np.isclose(found.objective, stage_one.objective, rtol=1e-7, atol=0)
         return stage_one if is_no_better and found.level == stage_one.level else found
 
-    def _committed(
-        self, data: IntervalData, grid: SimulatedGrid, committed: Committed
-    ) -> IntervalData:
+    def _committed(self, data: IntervalData, grid: SimulatedGrid, on: Bools) -> IntervalData:
         hours = np.arange(len(data.load_mw))
-        return self._commitment(grid, committed, 1).applied(data, self._simulation.system, hours)
+        return self._commitment(grid, on, 1).applied(data, self._simulation.system, hours)
 
-    def _commitment(
-        self, grid: SimulatedGrid, committed: Committed, per_hour: int
-    ) -> CommitmentSchedule:
-        on = np.ones((len(committed.on), len(self._committable)), dtype=bool)
-        on[:, self._committable] = committed.on
+    def _commitment(self, grid: SimulatedGrid, chosen: Bools, per_hour: int) -> CommitmentSchedule:
+        on = np.ones((len(chosen), len(self._committable)), dtype=bool)
+        on[:, self._committable] = chosen
         past = _history(grid) or (on[0], np.full(on.shape[1], np.inf))
         return CommitmentSchedule(np.repeat(on, per_hour, axis=0), 1 / per_hour, *past)
-
-
-def _hourly_markets(system: System, committable: Bools | None, hours: int) -> Markets:
-    return Markets(Horizon(system, hours, 1.0), committable)
 
 
 def _hourly_devices(grid: SimulatedGrid) -> Devices:

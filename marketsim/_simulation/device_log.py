@@ -55,6 +55,5 @@ class DeviceLog:
         hours, value = record.steps_at_end * self._hours, record.range_value * self._hours
         columns = {"moves": record.moves.copy(), "reversals": record.reversals.copy()}
         columns |= {"hours_at_min": hours[0], "hours_at_max": hours[1]}
-        self._recorder.whole(
-            "devices", columns | {"value_of_min": value[0], "value_of_max": value[1]}
-        )
+        columns |= {"value_of_min": value[0], "value_of_max": value[1]}
+        self._recorder.whole("devices", columns)

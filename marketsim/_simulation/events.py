@@ -37,6 +37,5 @@ class Events(Process):
         in_service[outage.index] = getattr(self._intact, kind)[outage.index] & is_back
         simulation.service = replace(simulation.service, **{kind: in_service})
         if log and is_back != was_back:
-            simulation.recorder.row(
-                "events", step, kind=kind, row=outage.index + 1, in_service=is_back
-            )
+            row = outage.index + 1
+            simulation.recorder.row("events", step, kind=kind, row=row, in_service=is_back)

@@ -32,9 +32,9 @@ class FastStart:
 
     def start_units(self, outcomes: list[Outcome]) -> bool:
         """Add starts to the grids' schedules, and say whether there were any."""
-        of_grid, started = {outcome.grid.name: outcome for outcome in outcomes}, False
+        of_grid, started = {outcome.grid: outcome for outcome in outcomes}, False
         for grids in self._simulation.commitments:
-            own = (of_grid[each.grid.name] for each in grids)
+            own = (of_grid[each.grid] for each in grids)
             started |= self._start(max(own, key=lambda each: _missing_mw(each.dispatch)), grids)
         return started
 
@@ -42,10 +42,8 @@ class FastStart:
         if not _missing_mw(shortest.dispatch):
             return False
         assert shortest.schedule and shortest.schedule.commitment
-        commitment, period = (
-            shortest.schedule.commitment,
-            shortest.step - shortest.schedule.first_step,
-        )
+        commitment = shortest.schedule.commitment
+        period = shortest.step - shortest.schedule.first_step
         chosen = self._worth_starting(shortest.dispatch, self._may_start(commitment, period))
         if not len(chosen):
             return False

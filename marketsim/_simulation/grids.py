@@ -153,25 +153,16 @@ class SwitchingGrid(SimulatedGrid):
         self._switcher.reset()
 
 
-def _static(grid: Grid, shared: Shared) -> SimulatedGrid:
-    return SimulatedGrid(grid, shared, shared.static)
-
-
-def _transport(grid: Grid, shared: Shared) -> SimulatedGrid:
-    """Flows may take any path within the ratings."""
-    markets = Markets(shared.markets.horizon, branches=Transport)
-    return SimulatedGrid(grid, shared, Sced(markets, families=()))
-
-
-def _copper_plate(grid: Grid, shared: Shared) -> SimulatedGrid:
-    """With no limit on any flow, each island is one bus."""
-    return SimulatedGrid(grid, shared, Sced(shared.markets, families=()))
-
-
 METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
-    "static": _static,
+    "static": lambda grid, shared: SimulatedGrid(grid, shared, shared.static),
     "facts": FactsGrid,
-    "transport": _transport,
-    "copper_plate": _copper_plate,
+    # Flows may take any path within the ratings.
+    "transport": lambda grid, shared: SimulatedGrid(
+        grid, shared, Sced(Markets(shared.markets.horizon, branches=Transport), families=())
+    ),
+    # With no limit on any flow, each island is one bus.
+    "copper_plate": lambda grid, shared: SimulatedGrid(
+        grid, shared, Sced(shared.markets, families=())
+    ),
     "switching": SwitchingGrid,
 }

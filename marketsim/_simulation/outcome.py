@@ -22,10 +22,8 @@ class Outcome:
     @cached_property
     def start_stop_cost(self) -> Floats:
         """Each unit's start-up or shut-down cost, as a rate over the interval."""
-        costs, changes = self.dispatch.system.case.generators.costs, None
-        if self.schedule:
-            changes = self.schedule.starts_and_stops(self.step)
-        if changes is None:
+        costs = self.dispatch.system.case.generators.costs
+        if not (changes := self.schedule and self.schedule.starts_and_stops(self.step)):
             return np.zeros(len(costs.startup))
         hours = self.dispatch.problem.model.market.horizon.hours
         return (costs.startup * changes[0] + costs.shutdown * changes[1]) / hours
@@ -43,7 +41,7 @@ class ClearedInterval:
     step: int
     service: Service
     outcomes: tuple[Outcome, ...]  # in the order of the grids
-    solve_seconds: float
+    seconds: float  # that the dispatches took, without checks and comparisons
 
     @property
     def detailed(self) -> list[Outcome]:

@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from marketsim._simulation.checks import MilpCheck
+from marketsim._data.grids import FACTS
+from marketsim._simulation.checks import milp_checked
 from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
 from marketsim._simulation.fast_start import FastStart
+from marketsim._simulation.grids import FactsGrid
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.state import SimulationState
 
 
 class RealTime(Process):
     def __init__(self, simulation: SimulationState) -> None:
-        inputs = simulation.inputs
-        self._simulation, self._milp_check = simulation, MilpCheck(simulation)
+        self._simulation, inputs = simulation, simulation.inputs
         has_fast_starts = inputs.commits and inputs.scenario.commitment.fast_start
         self._fast_start = FastStart(simulation) if has_fast_starts else None
         self._summary = _security(simulation)
@@ -32,13 +33,14 @@ class RealTime(Process):
         while self._fast_start and self._fast_start.start_units(outcomes):
             outcomes = self._dispatch(step)
         seconds, static = time.perf_counter() - began, outcomes[0]
-        outcomes = self._milp_check.checked(outcomes)
+        if simulation.inputs.timeline.is_due(step, simulation.inputs.scenario.milp_check.every):
+            for at, each in enumerate(simulation.detailed):
+                if each.grid is FACTS and isinstance(each, FactsGrid):
+                    outcomes[at] = milp_checked(each, outcomes[at], static)
         for each in simulation.comparisons:
             dispatch = each.dispatch(static.dispatch.data, static)
             outcomes.append(replace(static, grid=each.grid, dispatch=dispatch))
-        for each, outcome in zip(
-            simulation.detailed + simulation.comparisons, outcomes, strict=True
-        ):
+        for each, outcome in zip(simulation.grids, outcomes, strict=True):
             each.advance(outcome)
         return ClearedInterval(step, simulation.service, tuple(outcomes), seconds)
 
@@ -46,11 +48,10 @@ class RealTime(Process):
         simulation, outcomes = self._simulation, list[Outcome]()
         common = simulation.intervals.real_time(step, simulation.service)
         for each in simulation.detailed:
-            data = (
-                each.schedule.applied(common, simulation.system, step) if each.schedule else common
-            )
+            schedule = each.schedule
+            data = schedule.applied(common, simulation.system, step) if schedule else common
             dispatch = each.dispatch(data, outcomes[0] if outcomes else None)
-            outcomes.append(Outcome(each.grid, step, dispatch, each.schedule))
+            outcomes.append(Outcome(each.grid, step, dispatch, schedule))
         return outcomes
 
     def publish_totals(self) -> dict[str, Any]:
@@ -70,9 +71,6 @@ def _security(simulation: SimulationState) -> dict[str, Any]:
     if not len(listed):
         return {}
     topology, contingencies = simulation.intervals.topology(inputs.case.branches.in_service)
-    security = {
-        "mode": inputs.scenario.security.facts,
-        "contingencies": len(contingencies.branch) if contingencies else 0,
-        "left_out": (listed[topology.is_bridge[listed]] + 1).tolist(),
-    }
-    return {"security": security}
+    mode, count = inputs.scenario.security.facts, len(contingencies.branch) if contingencies else 0
+    left_out = (listed[topology.is_bridge[listed]] + 1).tolist()
+    return {"security": {"mode": mode, "contingencies": count, "left_out": left_out}}

@@ -59,32 +59,33 @@ class CommitmentSchedule:
 
 @dataclass(frozen=True)
 class Positions:
-    """Day-ahead quantities and prices, with a row for each hour."""
+    """What a market cleared: quantities and prices, with a row for each period."""
 
     generator_mw: Floats
-    running: Bools
     storage_mw: Floats
     served_mw: Floats
     award_mw: Floats
     flow_mw: Floats
-    link_mw: Floats
+    link_injection_mw: Floats
+    running: Bools
     lmp: Floats
     reserve_price: Floats
-    energy_mwh: Floats  # at the start of each hour, and at the end of the last
+    energy_mwh: Floats  # at the start of each period, and at the end of the last
     energy_price: Floats
 
     @staticmethod
-    def of(dispatch: Dispatch) -> "Positions":
-        hours = range(len(dispatch.generator_mw))
+    def of(dispatch: Dispatch, periods: int) -> "Positions":
+        """The LMPs and the DC lines' injections are those of the first so many periods."""
+        case, link_mw = dispatch.system.case, dispatch.value("link")[:periods]
         return Positions(
             dispatch.generator_mw,
-            dispatch.data.running,
             dispatch.storage_mw,
             dispatch.served_mw,
             dispatch.value("award"),
             dispatch.flow_mw,
-            dispatch.value("link"),
-            np.nan_to_num([dispatch.prices(hour)[0] for hour in hours]),
+            np.array([case.links.injection_mw(mw, len(case.buses)) for mw in link_mw]),
+            dispatch.data.running,
+            np.nan_to_num([dispatch.prices(t)[0] for t in range(periods)]),
             dispatch.reserve_price,
             np.vstack([dispatch.start.energy_mwh, dispatch.energy_mwh]),
             dispatch.stored_energy_price,
@@ -123,9 +124,6 @@ class DayAheadSchedule:
             target = self.positions.storage_target((periods[-1] + 1) / self.steps_per_hour)
             data = replace(data, storage_target=target)
         return data
-
-    def hour(self, step: int) -> int:
-        return (step - self.first_step) // self.steps_per_hour
 
     def starts_and_stops(self, step: int) -> tuple[Bools, Bools] | None:
         if self.commitment is None:

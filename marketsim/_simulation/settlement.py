@@ -1,6 +1,5 @@
 """Two settlements: day-ahead positions at day-ahead prices, and departures at real-time prices."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,32 +8,15 @@ from marketsim._arrays import Bools, Floats
 from marketsim._formulation.reserves import reserve_offers
 from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.schedule import Positions
 from marketsim._simulation.state import SimulationState
 
-_PAYMENTS = (
-    "day_ahead_energy",
-    "real_time_energy",
-    "day_ahead_reserve",
-    "real_time_reserve",
-    "uplift",
-)
+_MARKETS = "day_ahead", "real_time"
+_PAYMENTS = (*(f"{m}_{item}" for item in ("energy", "reserve") for m in _MARKETS), "uplift")
 _COLUMNS = ("energy_mwh", "curtailed_mwh", "co2_t", *_PAYMENTS, "cost")
+_QUANTITIES = "generator_mw", "storage_mw", "served_mw", "award_mw", "flow_mw", "link_injection_mw"
 Account = dict[str, Floats]
-
-
-@dataclass(frozen=True)
-class Trade:
-    """The MW that one settlement pays for, and its prices."""
-
-    market: str
-    generator_mw: Floats
-    storage_mw: Floats
-    served_mw: Floats
-    award_mw: Floats
-    flow_mw: Floats
-    link_injection_mw: Floats
-    lmp: Floats
-    reserve_price: Floats
+Books = dict[str, Account]
 
 
 class Settlement(Listener):
@@ -43,20 +25,20 @@ class Settlement(Listener):
     def __init__(self, simulation: SimulationState) -> None:
         self._inputs, self._recorder = simulation.inputs, simulation.recorder
         self._case = case = simulation.inputs.case
+        units, stores, buses = case.generators, case.stores, case.buses
         self._offer_product, self._offer_unit = reserve_offers(simulation.system)
-        self._sizes = {
-            "generator": len(case.generators),
-            "storage": len(case.stores),
-            "load": len(case.buses),
+        self._labels: dict[str, tuple[Any, ...]] = {  # each account's id, name and fuel
+            "generator": (np.arange(len(units)) + 1, units.name, units.fuel),
+            "storage": (np.arange(len(stores)) + 1, stores.name, [""] * len(stores)),
+            "load": (buses.number, buses.name, [""] * len(buses)),
         }
         self._books = {grid.name: self._new_books() for grid in self._inputs.grids.detailed}
 
-    def _new_books(self) -> dict[str, Account]:
-        books = {kind: {c: np.zeros(n) for c in _COLUMNS} for kind, n in self._sizes.items()}
-        books["network"] = {
-            name: np.zeros(1) for name in ("day_ahead", "real_time", "planned_cost")
-        }
-        books["today"] = {kind: np.zeros(self._sizes[kind]) for kind in ("generator", "load")}
+    def _new_books(self) -> Books:
+        sizes = {kind: len(ids) for kind, (ids, _, _) in self._labels.items()}
+        books = {kind: {name: np.zeros(n) for name in _COLUMNS} for kind, n in sizes.items()}
+        books["network"] = {name: np.zeros(1) for name in (*_MARKETS, "planned_cost")}
+        books["today"] = {kind: np.zeros(sizes[kind]) for kind in ("generator", "load")}
         return books
 
     def read(self, interval: ClearedInterval) -> None:
@@ -67,80 +49,56 @@ class Settlement(Listener):
             if interval.step + 1 in (outcome.schedule.end_step, self._inputs.timeline.steps):
                 self._make_whole(books)
 
-    def _settle(self, outcome: Outcome, in_service: Bools, books: dict[str, Account]) -> None:
-        case, dispatch, schedule = self._case, outcome.dispatch, outcome.schedule
+    def _settle(self, outcome: Outcome, in_service: Bools, books: Books) -> None:
+        dispatch, schedule, hours = outcome.dispatch, outcome.schedule, self._inputs.timeline.hours
         assert schedule and schedule.positions
-        hours, positions, hour = (
-            self._inputs.timeline.hours,
-            schedule.positions,
-            schedule.hour(outcome.step),
-        )
-        links_then = case.links.injection_mw(positions.link_mw[hour], len(case.buses))
-        storage_mw = dispatch.storage_mw[0]
-        day_ahead = Trade(
-            "day_ahead",
-            positions.generator_mw[hour],
-            positions.storage_mw[hour],
-            positions.served_mw[hour],
-            positions.award_mw[hour],
-            positions.flow_mw[hour],
-            links_then,
-            positions.lmp[hour],
-            positions.reserve_price[hour],
-        )
-        real_time = Trade(
-            "real_time",
-            dispatch.generator_mw[0] - day_ahead.generator_mw,
-            storage_mw - day_ahead.storage_mw,
-            dispatch.served_mw[0] - day_ahead.served_mw,
-            dispatch.value("award")[0] - day_ahead.award_mw,
-            dispatch.flow_mw[0] - day_ahead.flow_mw,
-            case.links.injection_mw(dispatch.value("link")[0], len(case.buses)) - links_then,
-            np.nan_to_num(dispatch.prices()[0]),
-            dispatch.reserve_price[0],
-        )
+        planned, actual = schedule.positions, Positions.of(dispatch, 1)
+        hour = (outcome.step - schedule.first_step) // schedule.steps_per_hour
+        sold = {name: getattr(planned, name)[hour] for name in _QUANTITIES}
+        departures = {name: getattr(actual, name)[0] - mw for name, mw in sold.items()}
         taken_mw = np.maximum(dispatch.data.load_mw[0], 0)
-        for trade in (day_ahead, real_time):
-            self._pay(books, trade, in_service, _shares(taken_mw))
+        units, generator = self._case.generators, books["generator"]
+        trades = (sold, planned, hour), (departures, actual, 0)
+        for market, (mw, cleared, t) in zip(_MARKETS, trades, strict=True):
+            prices = cleared.lmp[t], cleared.reserve_price[t]
+            earned = self._pay(books, market, mw, prices, _shares(taken_mw))
+            books["today"]["generator"] += earned * in_service
 
-        units, generator = case.generators, books["generator"]
-        cost = (dispatch.unit_cost + outcome.start_stop_cost) * hours
-        planned_cost = units.costs.rate(day_ahead.generator_mw, positions.running[hour])
+        cost, co2 = (dispatch.unit_cost + outcome.start_stop_cost) * hours, units.co2_t_per_h
+        planned_cost = units.costs.rate(sold["generator_mw"], planned.running[hour])
         books["network"]["planned_cost"] += planned_cost.sum() * hours
         generator["cost"] += cost
-        generator["energy_mwh"] += dispatch.generator_mw[0] * hours
-        generator["co2_t"] += (
-            units.co2_t_per_h.rate(dispatch.generator_mw[0], dispatch.data.running[0]) * hours
-        )
+        generator["energy_mwh"] += actual.generator_mw[0] * hours
+        generator["co2_t"] += co2.rate(actual.generator_mw[0], actual.running[0]) * hours
         if changes := schedule.starts_and_stops(outcome.step):
-            generator["co2_t"] += units.co2_t_per_h.startup * changes[0]
+            generator["co2_t"] += co2.startup * changes[0]
         variable = self._inputs.actual.variable
         generator["curtailed_mwh"][variable] += dispatch.unused_mw(variable) * hours
-        books["storage"]["energy_mwh"] += storage_mw * hours
-        books["load"]["energy_mwh"] += dispatch.served_mw[0] * hours
+        books["storage"]["energy_mwh"] += actual.storage_mw[0] * hours
+        books["load"]["energy_mwh"] += actual.served_mw[0] * hours
         books["today"]["generator"] -= cost * in_service
         books["today"]["load"] += taken_mw
 
     def _pay(
-        self, books: dict[str, Account], trade: Trade, in_service: Bools, load_share: Floats
-    ) -> None:
+        self, books: Books, market: str, mw: Account, prices: tuple[Floats, Floats], shares: Floats
+    ) -> Floats:
+        """Pay for these MW at an LMP and a reserve price, and return what each generator earned."""
         case, hours = self._case, self._inputs.timeline.hours
-        energy, reserve = f"{trade.market}_energy", f"{trade.market}_reserve"
-        price = trade.lmp * hours
-        for_energy = trade.generator_mw * price[case.generators.bus]
-        by_offer = trade.award_mw * trade.reserve_price[self._offer_product] * hours
+        energy, reserve, price = f"{market}_energy", f"{market}_reserve", prices[0] * hours
+        for_energy = mw["generator_mw"] * price[case.generators.bus]
+        by_offer = mw["award_mw"] * prices[1][self._offer_product] * hours
         for_reserve = np.bincount(self._offer_unit, by_offer, len(case.generators))
         books["generator"][energy] += for_energy
         books["generator"][reserve] += for_reserve
-        books["today"]["generator"] += (for_energy + for_reserve) * in_service
-        books["storage"][energy] += trade.storage_mw * price[case.stores.bus]
-        books["load"][energy] -= trade.served_mw * price
-        books["load"][reserve] -= for_reserve.sum() * load_share
+        books["storage"][energy] += mw["storage_mw"] * price[case.stores.bus]
+        books["load"][energy] -= mw["served_mw"] * price
+        books["load"][reserve] -= for_reserve.sum() * shares
         # The rent comes from the flows, not as the remainder, so balanced books prove something.
         spread = price[case.branches.to_bus] - price[case.branches.from_bus]
-        books["network"][trade.market] += trade.flow_mw @ spread + trade.link_injection_mw @ price
+        books["network"][market] += mw["flow_mw"] @ spread + mw["link_injection_mw"] @ price
+        return for_energy + for_reserve
 
-    def _make_whole(self, books: dict[str, Account]) -> None:
+    def _make_whole(self, books: Books) -> None:
         """Uplift: a unit other than a variable one loses nothing over a day's time in service."""
         today = books["today"]
         uplift = np.maximum(-today["generator"], 0)
@@ -161,19 +119,9 @@ class Settlement(Listener):
         self._books = saved
 
     def _table(self) -> dict[str, list[object]]:
-        case = self._case
-        labels = {
-            "generator": (
-                np.arange(len(case.generators)) + 1,
-                case.generators.name,
-                case.generators.fuel,
-            ),
-            "storage": (np.arange(len(case.stores)) + 1, case.stores.name, [""] * len(case.stores)),
-            "load": (case.buses.number, case.buses.name, [""] * len(case.buses)),
-        }
         table: dict[str, list[object]] = {}
         for grid, books in self._books.items():
-            for kind, (ids, names, fuels) in labels.items():
+            for kind, (ids, names, fuels) in self._labels.items():
                 account = books[kind]
                 profit = sum(account[name] for name in _PAYMENTS) - account["cost"]
                 columns = {"id": ids, "name": names, "fuel": fuels, **account, "profit": profit}
@@ -188,13 +136,11 @@ def _shares(amounts: Floats) -> Floats:
     return amounts / amounts.sum() if amounts.any() else np.full(len(amounts), 1 / len(amounts))
 
 
-def _totals(books: dict[str, Account]) -> dict[str, dict[str, float]]:
+def _totals(books: Books) -> dict[str, dict[str, float]]:
     generator, load, network = books["generator"], books["load"], books["network"]
 
     def both(account: Account, item: str) -> Floats:
-        return np.array(
-            [account[f"{market}_{item}"].sum() for market in ("day_ahead", "real_time")]
-        )
+        return np.array([account[f"{market}_{item}"].sum() for market in _MARKETS])
 
     uplift, planned_cost = np.array([0, generator["uplift"].sum()]), network["planned_cost"][0]
     items = {
@@ -207,10 +153,6 @@ def _totals(books: dict[str, Account]) -> dict[str, dict[str, float]]:
         "generator_cost": np.array([planned_cost, generator["cost"].sum() - planned_cost]),
     }
     return {
-        name: {
-            "day_ahead": float(parts[0]),
-            "real_time": float(parts[1]),
-            "total": float(parts.sum()),
-        }
+        name: dict(zip(_MARKETS, parts.tolist(), strict=True), total=float(parts.sum()))
         for name, parts in items.items()
     }

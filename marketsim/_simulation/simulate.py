@@ -36,9 +36,7 @@ def simulate(
             process.restore(unpack(state[name]))
 
     def checkpoint(steps_done: int) -> None:
-        summary = {
-            k: v for process in processes.values() for k, v in process.publish_totals().items()
-        }
+        summary = {k: v for each in processes.values() for k, v in each.publish_totals().items()}
         state = {name: pack(process.save()) for name, process in processes.items()}
         recorder.checkpoint(steps_done, state, summary)
         restore(state)

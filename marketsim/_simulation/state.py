@@ -18,9 +18,9 @@ class SimulationState:
         self.horizon = Horizon(self.system, inputs.lookahead_steps + 1, inputs.timeline.hours)
         markets = Markets(self.horizon)
         shared = Shared(self.intervals, markets, Sced(markets), recorder)
-        self.grids = [METHODS[grid.name](grid, shared) for grid in inputs.grids.every]
-        self.detailed = [each for each in self.grids if not each.grid.is_comparison]
-        self.comparisons = [each for each in self.grids if each.grid.is_comparison]
+        self.detailed = [METHODS[grid.name](grid, shared) for grid in inputs.grids.detailed]
+        self.comparisons = [METHODS[grid.name](grid, shared) for grid in inputs.grids.comparisons]
+        self.grids = self.detailed + self.comparisons
         is_own = inputs.scenario.commitment.facts == "own" and len(inputs.devices) > 0
         # The grids that share each commitment, the static grid's first.
         self.commitments = [[each] for each in self.detailed] if is_own else [self.detailed]

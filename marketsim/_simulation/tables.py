@@ -16,14 +16,11 @@ from marketsim._simulation.state import SimulationState
 
 class Tables(Listener):
     def __init__(self, simulation: SimulationState) -> None:
-        inputs = simulation.inputs
+        inputs, case = simulation.inputs, simulation.inputs.case
         self._inputs, self._recorder = inputs, simulation.recorder
         self._devices = DeviceLog(inputs, self._recorder)
-        case = inputs.case
-        self._generators, self._branches, self._links, self._stores = (
-            np.arange(len(each)) + 1
-            for each in (case.generators, case.branches, case.links, case.stores)
-        )
+        counts = len(case.generators), len(case.branches), len(case.links), len(case.stores)
+        self._units, self._branches, self._links, self._stores = (np.arange(n) + 1 for n in counts)
         self._products = np.array([product.name for product in inputs.reserves], dtype=object)
         product, unit = reserve_offers(simulation.system)
         self._offers = {"reserve": self._products[product], "generator": unit + 1}
@@ -56,15 +53,10 @@ class Tables(Listener):
             if len(variable):
                 row[f"{name}_curtailment_mw"] = float(dispatch.unused_mw(variable).sum())
         row["setpoint_changes"], row["reversals"] = self._devices.log(facts)
-        self._recorder.row(
-            "intervals",
-            interval.step,
-            load_mw=float(facts.dispatch.data.load_mw[0].sum()),
-            saving=(row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours,
-            sign_source=facts.dispatch.sign_source,
-            solve_seconds=interval.solve_seconds,
-            **row,
-        )
+        row["load_mw"] = float(facts.dispatch.data.load_mw[0].sum())
+        row["saving"] = (row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours
+        row["sign_source"], row["solve_seconds"] = facts.dispatch.sign_source, interval.seconds
+        self._recorder.row("intervals", interval.step, **row)
 
     def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
         for violation in dispatch.violations:
@@ -107,7 +99,7 @@ class Tables(Listener):
             self._recorder.block(table, step, grid, **columns)
 
         if "dispatch" in stored:
-            block("dispatch", generator=self._generators, mw=dispatch.generator_mw[0])
+            block("dispatch", generator=self._units, mw=dispatch.generator_mw[0])
             if len(self._links):
                 block("links", link=self._links, mw=dispatch.value("link")[0])
             if len(self._stores):
@@ -122,10 +114,6 @@ class Tables(Listener):
             bus = self._inputs.case.buses.number
             block("prices", bus=bus, lmp=lmp, energy=energy, congestion=lmp - energy)
             if len(self._products):
-                block(
-                    "reserves",
-                    reserve=self._products,
-                    requirement_mw=data.reserve_mw[0],
-                    provided_mw=data.reserve_mw[0] - dispatch.value("shortfall")[0],
-                    price=dispatch.reserve_price[0],
-                )
+                required, short = data.reserve_mw[0], dispatch.value("shortfall")[0]
+                mw = {"requirement_mw": required, "provided_mw": required - short}
+                block("reserves", reserve=self._products, **mw, price=dispatch.reserve_price[0])

@@ -6,21 +6,23 @@ would put in the Param's present value, and forget where.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyomo.core
+from numpy.typing import ArrayLike
 from pyomo.core import ConcreteModel, Constraint, Param, Var, value
 from pyomo.core.expr import identify_mutable_parameters
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from marketsim._arrays import Floats, Ints
-from marketsim._solver.parameters import CompiledModel, Use
-from marketsim._solver.program import BoundsAndCosts, Program
+from marketsim._solver.program import BoundsAndCosts, Program, Start
 
 Expression = Any  # a Pyomo expression, or a number
+Values = Mapping[str, ArrayLike]  # by the parameter's name, in the shape of its index sets
 
 _HUGE = 2.0**200  # It drowns any constant, and dividing by it rounds nothing.
 
@@ -29,6 +31,66 @@ def parameter(*index_sets: Iterable[int], initial: Any = np.nan) -> Param:
     """A Param that `CompiledModel.write` can set. An array as `initial` goes by the last index."""
     rule = initial if np.isscalar(initial) else lambda _, *at: initial[at[-1]]
     return Param(*index_sets, mutable=True, initialize=rule, within=pyomo.core.Any)
+
+
+def between(least: str | float, most: str | float) -> Callable[..., Expression]:
+    """The bounds of a Var: numbers, or the names of Params with the same index as it has."""
+    return lambda model, *at: tuple(
+        model.component(end)[at] if isinstance(end, str) else end for end in (least, most)
+    )
+
+
+@dataclass(frozen=True)
+class Use:
+    """array[places] = scale * the parameter's values[index] + constant"""
+
+    parameter: str
+    size: int  # of the parameter
+    array: str  # "matrix", or a field of BoundsAndCosts
+    places: Ints
+    index: Ints
+    scale: Floats
+    constant: Floats
+
+
+@dataclass(frozen=True)
+class CompiledModel:
+    program: Program
+    columns: dict[str, Ints]  # by the variable's name, in the shape of its index sets
+    rows: dict[str, Ints]  # likewise for each constraint
+    uses: list[Use]
+
+    def write(self, values: Values, bounds: BoundsAndCosts) -> None:
+        """Set these parameters. The others keep the values that they had."""
+        for use in self.uses:
+            if use.parameter not in values:
+                continue
+            new = np.asarray(values[use.parameter]).take(use.index) * use.scale + use.constant
+            if use.array == "matrix":
+                self.program.edit(use.places, new)
+            elif use.array == "offset":
+                bounds.offset = float(new[0])
+            else:
+                getattr(bounds, use.array)[use.places] = new
+
+    def copies(self, program: Program, starts: Sequence[Start]) -> "CompiledModel":
+        """The copies of this model that were appended to `program`, with their indices chained."""
+        row, column, entry = np.array(starts, dtype=int).reshape(-1, 3).T
+        first: dict[str, Ints] = {"matrix": entry, "row_lower": row, "row_upper": row}
+        first |= {"cost": column, "lower": column, "upper": column}
+
+        def shifted(places: Ints, by: Ints) -> Ints:
+            return np.add.outer(by, places).ravel()
+
+        def repeated(use: Use) -> Use:
+            places = shifted(use.places, first[use.array])
+            index = shifted(use.index, use.size * np.arange(len(starts)))
+            scale, constant = np.tile([use.scale, use.constant], len(starts))
+            return replace(use, places=places, index=index, scale=scale, constant=constant)
+
+        columns = {name: shifted(places, column) for name, places in self.columns.items()}
+        rows = {name: shifted(places, row) for name, places in self.rows.items()}
+        return CompiledModel(program, columns, rows, list(map(repeated, self.uses)))
 
 
 class Compiler:

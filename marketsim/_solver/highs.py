@@ -43,24 +43,11 @@ def load(
     rows, columns = program.shape
     kinds = np.zeros(columns, dtype=np.int32)
     kinds[program.integers] = integral
-    status = highs.passModel(
-        columns,
-        rows,
-        len(program.values),
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        bounds.offset if integral else 0.0,
-        bounds.cost,
-        bounds.lower,
-        bounds.upper,
-        bounds.row_lower,
-        bounds.row_upper,
-        program.starts,
-        program.columns,
-        program.values,
-        kinds,
-    )
-    accept(highs, status)
+    form = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    sizes, objective = (columns, rows, len(program.values)), (bounds.offset * integral, bounds.cost)
+    limits = bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper
+    matrix = program.starts, program.columns, program.values
+    accept(highs, highs.passModel(*sizes, *form, *objective, *limits, *matrix, kinds))
 
 
 def failure(cause: str, program: Program, bounds: BoundsAndCosts) -> SolverFailure:

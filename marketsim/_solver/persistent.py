@@ -10,11 +10,7 @@ from marketsim._solver.highs import accept, load, new_highs
 from marketsim._solver.program import BoundsAndCosts, Program
 
 # The rows are in MW and their coefficients are at most about 1, so scaling would only cost time.
-WARM: dict[str, Any] = {
-    "presolve": "off",
-    "solver": "simplex",
-    "simplex_scale_strategy": 0,
-}
+WARM: dict[str, Any] = {"presolve": "off", "solver": "simplex", "simplex_scale_strategy": 0}
 _MOST_SINGLE_EDITS = 48  # past this, passing the matrix again is quicker
 
 
@@ -31,10 +27,9 @@ class PersistentModel:
         """Start over, with every column active."""
         self.active = self._position = np.empty(0, dtype=int)
         self._sent: BoundsAndCosts | None = None
-        self._fixed_x, self._fixed_activity = np.empty(0), np.empty(0)
 
-    def send(self, bounds: BoundsAndCosts, fixed_x: Floats | None, released: Ints | None) -> None:
-        """`fixed_x` has a value for each of the first columns, 0 for those that are active."""
+    def send(self, bounds: BoundsAndCosts, fixed_x: Floats, released: Ints | None) -> None:
+        """`fixed_x` has the value of each fixed column, and 0 for the active ones."""
         program, highs = self._program, self.highs
         if len(self._position) < len(bounds.cost):
             self._add_columns(np.arange(len(self._position), len(bounds.cost)))
@@ -42,8 +37,10 @@ class PersistentModel:
             self._add_rows(self._sent)
         if released is not None:
             self._add_columns(released)
-        sent, part = self._sent, self._restricted(bounds, fixed_x)
-        self._sent = part
+        sent, active, activity = self._sent, self.active, program.matrix @ fixed_x
+        columns = bounds.cost[active], bounds.lower[active], bounds.upper[active]
+        lower, upper = bounds.row_lower - activity, bounds.row_upper - activity
+        self._sent = part = BoundsAndCosts(*columns, lower, upper)
         if sent is None or (self._edits != program.edits and not self._edit(part)):
             basis = highs.getBasis()
             load(highs, Program(self._rows_from(0), part, self.active[:0]), part)
@@ -57,7 +54,6 @@ class PersistentModel:
         at = ((part.lower != sent.lower) | (part.upper != sent.upper)).nonzero()[0]
         if len(at):
             accept(highs, highs.changeColsBounds(len(at), at, part.lower[at], part.upper[at]))
-        lower, upper = part.row_lower, part.row_upper
         at = ((lower != sent.row_lower) | (upper != sent.row_upper)).nonzero()[0]
         if len(at):
             accept(highs, highs.changeRowsBounds(len(at), at, lower[at], upper[at]))
@@ -75,19 +71,6 @@ class PersistentModel:
         self.active = self.active[stays]
         self._position[gone], self._position[self.active] = -1, np.arange(len(self.active))
         return gone
-
-    def _restricted(self, bounds: BoundsAndCosts, fixed_x: Floats | None) -> BoundsAndCosts:
-        active, row_lower, row_upper = self.active, bounds.row_lower, bounds.row_upper
-        if fixed_x is not None:
-            is_known = len(self._fixed_activity) == len(row_lower)
-            if not is_known or (fixed_x != self._fixed_x).any():
-                x = np.zeros(len(bounds.cost))
-                x[: len(fixed_x)] = self._fixed_x = fixed_x
-                self._fixed_activity = self._program.matrix @ x
-            row_lower, row_upper = (b - self._fixed_activity for b in (row_lower, row_upper))
-        return BoundsAndCosts(
-            bounds.cost[active], bounds.lower[active], bounds.upper[active], row_lower, row_upper
-        )
 
     def _add_columns(self, columns: Ints) -> None:
         """The new columns get zeros for their costs and bounds, which `send` then corrects."""

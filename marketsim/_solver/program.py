@@ -27,14 +27,8 @@ class BoundsAndCosts:
     offset: float = 0.0
 
     def copy(self) -> "BoundsAndCosts":
-        return BoundsAndCosts(
-            self.cost.copy(),
-            self.lower.copy(),
-            self.upper.copy(),
-            self.row_lower.copy(),
-            self.row_upper.copy(),
-            self.offset,
-        )
+        columns = self.cost.copy(), self.lower.copy(), self.upper.copy()
+        return BoundsAndCosts(*columns, self.row_lower.copy(), self.row_upper.copy(), self.offset)
 
     def fix_columns(self, columns: Ints, value: ArrayLike) -> None:
         self.lower[columns] = self.upper[columns] = value

@@ -28,21 +28,19 @@ class ReducedCostFixing:
         self._side = np.zeros(self._count)  # 1 fixed at its lower bound, -1 at its upper, 0 active
         self._dual_value: Floats | None = None  # cost less reduced cost, at the last optimum
         self._radius = np.inf  # the reduced cost within which columns are active
-        self._is_in_use = False
 
-    def values(self, bounds: BoundsAndCosts) -> Floats | None:
-        if not self._is_in_use:
-            return None
-        count, side = self._count, self._side
-        return np.where(side < 0, bounds.upper[:count], np.where(side, bounds.lower[:count], 0))
+    def values(self, bounds: BoundsAndCosts) -> Floats:
+        """The value of each fixed column, and 0 for the active ones."""
+        x, count, side = np.zeros(len(bounds.cost)), self._count, self._side
+        np.copyto(x[:count], bounds.lower[:count], where=side > 0)
+        np.copyto(x[:count], bounds.upper[:count], where=side < 0)
+        return x
 
     def fixed(self, bounds: BoundsAndCosts) -> BoundsAndCosts:
         """The LP that HiGHS sees."""
-        values = self.values(bounds)
-        if values is not None:
-            bounds, fixed = bounds.copy(), self._side.nonzero()[0]
-            bounds.lower[fixed] = bounds.upper[fixed] = values[fixed]
-        return bounds
+        seen, fixed = bounds.copy(), self._side.nonzero()[0]
+        seen.fix_columns(fixed, self.values(bounds)[fixed])
+        return seen
 
     def note(self, cost: Floats, reduced_cost: Floats) -> None:
         """Remember an optimum's duals, which predict the next LP's reduced costs."""
@@ -57,24 +55,23 @@ class ReducedCostFixing:
         reduced_cost = bounds.cost[:count] - self._dual_value
         can_move = bounds.upper[:count] > bounds.lower[:count]
         is_near = can_move & (side * reduced_cost <= _TOO_NEAR * self._radius) & (side != 0)
-        if self._is_in_use and not is_near.any():
+        is_first = self._radius == np.inf
+        if not (is_first or is_near.any()):
             return None
         distance = np.where(can_move, np.abs(reduced_cost), np.inf)
         self._radius = min(np.partition(distance, self._wanted)[self._wanted], 1e30)
         far = np.flatnonzero((side == 0) & (distance > 2 * self._radius + _WRONG_PRICE))
-        if len(far) > self._wanted // 2 or not self._is_in_use:
+        if len(far) > self._wanted // 2 or is_first:
             side[self._model.remove(far)] = 1
-        self._is_in_use = True
         at_upper = can_move & (reduced_cost < 0) & (bounds.upper[:count] < np.inf)
         side[:] = np.abs(side) * np.where(at_upper, -1, 1)
         return self._release(np.flatnonzero((side != 0) & (distance <= self._radius)))
 
     def misplaced(self, bounds: BoundsAndCosts, reduced_cost: Floats, attempt: int) -> Ints | None:
         """Release fixed columns whose reduced cost has the wrong sign, and more at each attempt."""
-        if not self._is_in_use:
+        wrong = (self._side * reduced_cost[: self._count] < -_WRONG_PRICE).nonzero()[0]
+        if not len(wrong):
             return None
-        count = self._count
-        wrong = (self._side * reduced_cost[:count] < -_WRONG_PRICE).nonzero()[0]
         wrong = wrong[bounds.upper[wrong] > bounds.lower[wrong]]
         most = self._wanted * 2**attempt
         if len(wrong) > most and self._dual_value is not None:

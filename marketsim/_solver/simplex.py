@@ -1,11 +1,11 @@
 """One LP solved again and again from its last basis, with every outcome checked."""
 
-from functools import cached_property
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
-from marketsim._arrays import Floats, Ints
+from marketsim._arrays import Floats
 from marketsim._solver.cold import solve_cold
 from marketsim._solver.duality import above_any_cost, dual_bound
 from marketsim._solver.highs import Status
@@ -18,34 +18,16 @@ _ENTRIES_PER_ITERATION = 1_000  # a large, dense LP gets a higher limit, as its 
 _ORDERLY = Status.kOptimal, Status.kObjectiveBound, Status.kIterationLimit
 
 
-class _NoAnswer(Exception):
-    pass
-
-
+@dataclass
 class Solution:
     """An optimum of `bounds`. Duals are the objective's change per unit of a row's bound."""
 
-    def __init__(
-        self,
-        bounds: BoundsAndCosts,
-        objective: float,
-        primal: tuple[Ints, list[float], Floats | None],
-        dual: Floats,
-        reduced_cost: Floats,
-    ) -> None:
-        self.bounds, self._primal = bounds, primal
-        self.dual, self.reduced_cost = dual, reduced_cost
-        self.lower_bound = objective + bounds.offset
-        self.objective = self.lower_bound  # the caller adds what approximate costs leave out
-
-    @cached_property
-    def x(self) -> Floats:
-        active, values, fixed_x = self._primal
-        x = np.zeros(len(self.bounds.cost))
-        if fixed_x is not None:
-            x[: len(fixed_x)] = fixed_x
-        x[active] = _array(values)
-        return x
+    bounds: BoundsAndCosts
+    x: Floats
+    dual: Floats
+    reduced_cost: Floats
+    lower_bound: float  # the LP's own objective
+    objective: float  # The caller adds what its approximate costs leave out.
 
 
 class Solver:
@@ -60,45 +42,33 @@ class Solver:
 
     def solve(self, bounds: BoundsAndCosts, cutoff: float = np.inf) -> Solution | None:
         """The optimum, or None if none is below `cutoff`. Do not change `bounds` afterwards."""
-        solution = self._solve(bounds, cutoff - bounds.offset)
-        return solution if solution and solution.lower_bound < cutoff else None
-
-    def _solve(self, bounds: BoundsAndCosts, limit: float) -> Solution | None:
         released = self._fixing.prepare(bounds)
         for attempt in count():
             fixed_x = self._fixing.values(bounds)
             self._model.send(bounds, fixed_x, released)
-            fixed_cost = 0.0 if fixed_x is None else float(bounds.cost[: len(fixed_x)] @ fixed_x)
-            try:
-                reduced_cost, optimum = self._run(bounds, limit, fixed_cost)
-            except _NoAnswer:
+            if (outcome := self._run(bounds, cutoff - bounds.offset, fixed_x)) is None:
+                solution = self._solve_cold(bounds)
                 break
-            released = self._fixing.misplaced(bounds, reduced_cost, attempt)
-            if released is not None:
-                continue
-            if optimum is None:
-                return None
-            self._fixing.note(bounds.cost, reduced_cost)
-            objective, values, dual = optimum
-            primal = self._model.active, values, fixed_x
-            return Solution(bounds, objective, primal, dual, reduced_cost)
-        return self._solve_cold(bounds)
+            reduced_cost, solution = outcome
+            if (released := self._fixing.misplaced(bounds, reduced_cost, attempt)) is None:
+                if solution:
+                    self._fixing.note(bounds.cost, reduced_cost)
+                break
+        return solution if solution and solution.lower_bound < cutoff else None
 
     def _run(
-        self, bounds: BoundsAndCosts, limit: float, fixed_cost: float
-    ) -> tuple[Floats, tuple[float, list[float], Floats] | None]:
-        """Solve for the active columns. The answer holds if the reduced costs suit the fixed ones.
+        self, bounds: BoundsAndCosts, limit: float, x: Floats
+    ) -> tuple[Floats, Solution | None] | None:
+        """Solve for the active columns of `x`. None: HiGHS gave nothing that can be trusted.
 
+        An optimum, or a proof of none, holds only if its reduced costs suit the fixed columns.
         HiGHS's own proofs that there is no optimum often fail over rounding noise on unbounded
-        columns, and it then iterates on. So it stops at an iteration limit, its multipliers are
-        checked here, and it goes on only if they prove nothing.
+        columns. So it stops at an iteration limit, and goes on only if its duals prove nothing.
         """
         highs, transposed = self._model.highs, self._program.transposed
+        fixed_cost, by_size = float(bounds.cost @ x), len(transposed.data) // _ENTRIES_PER_ITERATION
         highs.setOptionValue("objective_bound", limit - fixed_cost)
-        iteration_limit = max(
-            self._iteration_limit, len(self._program.values) // _ENTRIES_PER_ITERATION
-        )
-        highs.setOptionValue("simplex_iteration_limit", iteration_limit)
+        highs.setOptionValue("simplex_iteration_limit", max(self._iteration_limit, by_size))
         for _ in range(_MOST_RESTARTS):
             highs.run()
             status, found = highs.getModelStatus(), highs.getSolution()
@@ -109,10 +79,12 @@ class Solver:
                     return reduced_cost, None
             if not found.dual_valid:
                 break
-            objective, dual = highs.getObjectiveValue() + fixed_cost, _array(found.row_dual)
+            dual = _array(found.row_dual)
             reduced_cost = bounds.cost - transposed @ dual
             if status == Status.kOptimal:
-                return reduced_cost, (objective, found.col_value, dual)
+                x[self._model.active] = _array(found.col_value)
+                objective = highs.getObjectiveValue() + fixed_cost + bounds.offset
+                return reduced_cost, Solution(bounds, x, dual, reduced_cost, objective, objective)
             if status == Status.kObjectiveBound:
                 return reduced_cost, None
             limit = min(limit, above_any_cost(bounds))
@@ -120,7 +92,7 @@ class Solver:
                 return reduced_cost, None
             if status != Status.kIterationLimit:
                 break
-        raise _NoAnswer
+        return None
 
     def _solve_cold(self, bounds: BoundsAndCosts) -> Solution | None:
         highs = solve_cold(self._program, bounds)
@@ -128,15 +100,12 @@ class Solver:
         self._model.forget()
         if highs is None:
             return None
-        self._model.send(bounds, None, None)
+        self._model.send(bounds, self._fixing.values(bounds), None)
         if (basis := highs.getBasis()).valid:
             self._model.highs.setBasis(basis)
-        found = highs.getSolution()
-        primal, duals = (
-            (self._model.active, found.col_value, None),
-            (found.row_dual, found.col_dual),
-        )
-        return Solution(bounds, highs.getObjectiveValue(), primal, *map(_array, duals))
+        found, objective = highs.getSolution(), highs.getObjectiveValue() + bounds.offset
+        x, dual, reduced_cost = map(_array, (found.col_value, found.row_dual, found.col_dual))
+        return Solution(bounds, x, dual, reduced_cost, objective, objective)
 
 
 def _array(values: list[float]) -> Floats:

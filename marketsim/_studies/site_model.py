@@ -111,9 +111,8 @@ class SiteModel:
                 return None
             mw = self._kind.mw_per_setpoint(found.flow_mw[0], found.system.network.susceptance_mw)
             costs.append(found.objective)
-            savings.append(
-                -np.outer(self._range, snapshot.series_prices(found.dual) * mw).min(axis=0)
-            )
+            cost_per_setpoint = snapshot.series_prices(found.dual) * mw
+            savings.append(-np.outer(self._range, cost_per_setpoint).min(axis=0))
             outputs.append(found.generator_mw[0])
         sensitivity = np.mean(savings, axis=0)
         sensitivity[self.branch[built]] = 0

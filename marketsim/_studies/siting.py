@@ -58,9 +58,8 @@ def site(inputs: Inputs, place: Place) -> Siting:
     cost = bound = static_cost = float(np.mean([static.objective for static in statics]))
     chosen = branch[:0]
     if place.count and len(branch):
-        model, incumbent = _Screen(snapshots.markets, statics, place, branch).run(
-            goal.sooner(_SCREENING_SHARE)
-        )
+        screen = _Screen(snapshots.markets, statics, place, branch)
+        model, incumbent = screen.run(goal.sooner(_SCREENING_SHARE))
         incumbent, bound = _solve(model, incumbent, goal)
         branch, chosen, cost = model.branch, model.branch[sorted(incumbent.members)], incumbent.cost
     if goal.is_met(cost, bound):
@@ -114,7 +113,7 @@ class _Screen:
             model, start = self._model(self._favourites(sensitivity, chosen, size), chosen)
             incumbent = descend(model.evaluate, start, -np.inf, goal)
             chosen = model.branch[sorted(incumbent.members)]
-            if not cheaper(start, incumbent) or goal.seconds_left <= 0:
+            if cheaper(start, incumbent) is start or goal.seconds_left <= 0:
                 self._limits = model.binding_limits
                 return self._model(self._favourites(ever, chosen, size), chosen)
 

@@ -3,7 +3,7 @@ from itertools import product
 import numpy as np
 import pytest
 
-from marketsim._methods.preventive import Effort
+from marketsim._methods.facts import Effort
 from tests.support.grids import random_grid
 from tests.support.plain import (
     EMERGENCY,
@@ -106,7 +106,7 @@ def test_without_a_secure_dispatch_the_excess_is_priced(mode, tmp_path):
 
 
 def test_prices_fit_the_dispatch_when_the_search_stops_early(tmp_path, monkeypatch):
-    monkeypatch.setattr("marketsim._methods.preventive.FIRST", Effort(steps=4, least_gain=0.05))
+    monkeypatch.setattr("marketsim._methods.facts.FIRST", Effort(steps=4, least_gain=0.05))
     for seed in range(4):
         grid = random_grid(seed)
         results = secure(tmp_path, grid, steerable(grid, seed, 3), "preventive")

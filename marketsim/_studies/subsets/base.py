@@ -51,8 +51,6 @@ def noise(cost: float) -> float:
     return _NOISE * max(abs(cost), 1.0)
 
 
-def cheaper(incumbent: Evaluation | None, other: Evaluation | None) -> bool:
-    """Whether `other` beats `incumbent` by more than noise."""
-    return other is not None and (
-        incumbent is None or other.cost < incumbent.cost - noise(incumbent.cost)
-    )
+def cheaper(incumbent: Evaluation, other: Evaluation | None) -> Evaluation:
+    """The incumbent, unless the other beats it by more than noise."""
+    return other if other and other.cost < incumbent.cost - noise(incumbent.cost) else incumbent

@@ -29,11 +29,7 @@ _MOST_ROUNDS = 30
 
 
 def prove(
-    state_milp: StateMilp,
-    evaluate: Evaluate,
-    incumbent: Evaluation | None,
-    bound: float,
-    goal: Goal,
+    milp: StateMilp, evaluate: Evaluate, incumbent: Evaluation | None, bound: float, goal: Goal
 ) -> tuple[Evaluation | None, float]:
     """The best subset found, and a cost that none goes below: inf if none has a dispatch.
 
@@ -43,7 +39,7 @@ def prove(
     for _ in range(_MOST_ROUNDS):
         if goal.seconds_left <= 0 or (incumbent and goal.is_met(incumbent.cost, bound)):
             break
-        program = counted(state_milp(evaluations), goal.most, rejected)
+        program = counted(milp(evaluations), goal.most, rejected)
         guess = indicator(program, incumbent.members) if incumbent else None
         # Half the gap, so that the exact cost of its answer meets the whole.
         result = solve_mip(program, program.bounds, goal.gap / 2, goal.seconds_left, guess)
@@ -55,7 +51,7 @@ def prove(
             break
         evaluation = evaluate(members)
         evaluations += [evaluation] if evaluation else []
-        if cheaper(incumbent, evaluation):
+        if evaluation and cheaper(incumbent or evaluation, evaluation) is evaluation:
             incumbent = evaluation
         else:
             rejected.append(members)
@@ -81,10 +77,8 @@ def add_tangents(program: Program, market: MarketModel, output_mw: Floats) -> No
 def counted(program: Program, most: int, rejected: Sequence[Members] = ()) -> Program:
     """The program, now with at most so many members and none of the rejected subsets."""
     rows = np.zeros((1 + len(rejected), program.shape[1]))
-    rows[:, program.integers] = [
-        np.ones(len(program.integers)),
-        *(2 * indicator(program, members) - 1 for members in rejected),
-    ]
+    cuts = (2 * indicator(program, members) - 1 for members in rejected)
+    rows[:, program.integers] = [np.ones(len(program.integers)), *cuts]
     program.add_matrix(csr_array(rows), -np.inf, [most, *(len(each) - 1 for each in rejected)])
     return program
 

@@ -37,26 +37,20 @@ def descend(evaluate: Evaluate, incumbent: Evaluation, bound: float, goal: Goal)
             if goal.is_over(incumbent.cost, bound):
                 return incumbent
             if dropped := evaluate(incumbent.members - {member}):
-                evaluation = _grow(evaluate, dropped, bound, goal)
-                incumbent = evaluation if cheaper(incumbent, evaluation) else incumbent
+                incumbent = cheaper(incumbent, _grow(evaluate, dropped, bound, goal))
     return incumbent
 
 
 def explore(
-    state_milp: StateMilp,
-    evaluate: Evaluate,
-    incumbent: Evaluation,
-    bound: float,
-    goal: Goal,
-    patience: int,
+    milp: StateMilp, evaluate: Evaluate, start: Evaluation, bound: float, goal: Goal, patience: int
 ) -> Evaluation:
     """Descend by small MILPs from new starts, until `patience` in a row have gained nothing.
 
     Where several limits bind at once, no single change pays, and good subsets lie far apart.
     """
-    if len(incumbent.sensitivity) <= _NEWCOMERS:  # the whole MILP is as small
-        return incumbent
-    search, idle = _SmallMilps(state_milp, evaluate, bound, goal), 0
+    if len(start.sensitivity) <= _NEWCOMERS:  # The whole MILP is as small.
+        return start
+    incumbent, search, idle = start, _SmallMilps(milp, evaluate, bound, goal), 0
     for kept_share, bans in cycle(_STARTS):
         if idle >= patience or goal.is_over(incumbent.cost, bound):
             break
@@ -65,7 +59,7 @@ def explore(
         found = search.descend(evaluate(frozenset(kept.tolist()) - banned) or incumbent, banned)
         found = search.merge(incumbent, found)
         idle = idle + 1 if goal.is_met(incumbent.cost, found.cost) else 0
-        incumbent = found if cheaper(incumbent, found) else incumbent
+        incumbent = cheaper(incumbent, found)
     return incumbent
 
 
@@ -77,10 +71,8 @@ def without_idle(evaluate: Evaluate, incumbent: Evaluation) -> Evaluation:
         for member in sorted(incumbent.members, reverse=True):
             evaluation = evaluate(incumbent.members - {member})
             if evaluation and evaluation.cost <= ceiling:
-                incumbent, ceiling = (
-                    evaluation,
-                    min(ceiling, evaluation.cost + noise(evaluation.cost)),
-                )
+                incumbent = evaluation
+                ceiling = min(ceiling, incumbent.cost + noise(incumbent.cost))
     return incumbent
 
 
@@ -89,15 +81,12 @@ def _grow(evaluate: Evaluate, incumbent: Evaluation, bound: float, goal: Goal) -
     while incumbent is not start and len(incumbent.members) < goal.most:
         start = incumbent
         order = np.argsort(-start.sensitivity, kind="stable")[:_MOST_TRIES]
-        for tries, candidate in enumerate(
-            order[start.sensitivity[order] > noise(start.cost)].tolist()
-        ):
-            if goal.is_over(incumbent.cost, bound) or (
-                tries >= _FEWEST_TRIES and incumbent is not start
-            ):
+        promising = order[start.sensitivity[order] > noise(start.cost)].tolist()
+        for tries, candidate in enumerate(promising):
+            has_gained = tries >= _FEWEST_TRIES and incumbent is not start
+            if has_gained or goal.is_over(incumbent.cost, bound):
                 break
-            evaluation = evaluate(start.members | {candidate})
-            incumbent = evaluation if evaluation and cheaper(incumbent, evaluation) else incumbent
+            incumbent = cheaper(incumbent, evaluate(start.members | {candidate}))
     return incumbent
 
 
@@ -136,7 +125,7 @@ class _SmallMilps:
     def merge(self, one: Evaluation, other: Evaluation) -> Evaluation:
         """The best mix of the two, keeping what they share."""
         differing = np.array(sorted(one.members ^ other.members), dtype=int)
-        return self._rechoose(other if cheaper(one, other) else one, differing)
+        return self._rechoose(cheaper(one, other), differing)
 
     def _draw(self, items: Ints, weight: Floats, count: int) -> Ints:
         return items[np.argsort(self._random.exponential(size=len(items)) / weight)[:count]]
@@ -147,12 +136,9 @@ class _SmallMilps:
             return start
         program = counted(self._state_milp([start]), goal.most)
         bounds, binary = program.bounds, program.integers
-        bounds.lower[binary] = bounds.upper[binary] = guess = indicator(program, start.members)
+        bounds.fix_columns(binary, guess := indicator(program, start.members))
         bounds.lower[binary[free]], bounds.upper[binary[free]] = 0, 1
         x = solve_mip(program, bounds, goal.gap, goal.seconds_left / 2, guess, **LEAN).x
         evaluation = None if x is None else self._evaluate(members_of(program, x))
-        return (
-            without_idle(self._evaluate, evaluation)
-            if evaluation and cheaper(start, evaluation)
-            else start
-        )
+        best = cheaper(start, evaluation)
+        return start if best is start else without_idle(self._evaluate, best)

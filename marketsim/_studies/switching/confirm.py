@@ -7,7 +7,6 @@ import numpy as np
 
 from marketsim._arrays import Ints
 from marketsim._errors import InputError
-from marketsim._formulation.interval import IntervalData, State
 from marketsim._methods.two_stage import dcopf
 from marketsim._network import graph
 from marketsim._network.lodf import Contingencies
@@ -21,8 +20,11 @@ class Confirmer:
         self._sced = Sced(markets)
         self._grid = lru_cache(maxsize=2)(_switched_grid)
 
-    def switched(self, data: IntervalData, state: State, opened: Ints) -> Dispatch | None:
-        """None if these lines may not be open together."""
+    def switched(self, closed: Dispatch, opened: Ints) -> Dispatch | None:
+        """The same interval with these lines open, or None if they may not be open together."""
+        if not len(opened):
+            return closed
+        data, state = closed.data, closed.start
         grid = self._grid(data.topology, data.contingencies, tuple(opened.tolist()))
         if grid is None:
             return None
@@ -34,14 +36,12 @@ def keeping_whole(topology: Topology, opened: Ints) -> Ints:
 
     A part that is cut off balances alone. One line back to it carries nothing, so it is free.
     """
-    branches = topology.network.case.branches
+    from_bus, to_bus = topology.from_bus, topology.to_bus
     while True:
         closed = topology.conducts.copy()
         closed[opened] = False
-        island = graph.islands(
-            len(topology.island), branches.from_bus[closed], branches.to_bus[closed]
-        )
-        splits = island[branches.from_bus[opened]] != island[branches.to_bus[opened]]
+        island = graph.islands(len(topology.island), from_bus[closed], to_bus[closed])
+        splits = island[from_bus[opened]] != island[to_bus[opened]]
         if not splits.any():
             return opened
         opened = np.delete(opened, splits.argmax())
@@ -54,7 +54,7 @@ def _switched_grid(
     in_service[list(opened)] = False
     try:
         topology = Topology(base.network, in_service)
-    except InputError:  # reactances of opposite sign now cancel
+    except InputError:  # Reactances of opposite sign now cancel.
         return None
     if topology.islands > base.islands:
         return None

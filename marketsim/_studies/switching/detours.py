@@ -5,6 +5,7 @@ no more than its own greatest angle.
 """
 
 import heapq
+from contextlib import suppress
 
 import numpy as np
 
@@ -31,19 +32,16 @@ def longest_detours(topology: Topology, span: Floats, lines: Ints, most_open: in
     paths = _Paths(topology, span)
     for position, line in enumerate(lines.tolist()):
         paths.searches_left = max(_MOST_SEARCHES // len(lines), 1)
-        try:
+        with suppress(_OutOfSearches):
             longest[position] = paths.worst(line, {line}, most_open - 1)
-        except _OutOfSearches:
-            continue
     return longest
 
 
 def _longest_paths(topology: Topology, span: Floats) -> Floats:
     """A detour stays within its mesh, and has fewer branches than that has buses."""
-    branches = topology.network.case.branches
     meshed = np.flatnonzero(topology.conducts & ~topology.is_bridge)
-    mesh = graph.islands(len(topology.island), branches.from_bus[meshed], branches.to_bus[meshed])
-    buses, of_branch = np.bincount(mesh), mesh[branches.from_bus]
+    mesh = graph.islands(len(topology.island), topology.from_bus[meshed], topology.to_bus[meshed])
+    buses, of_branch = np.bincount(mesh), mesh[topology.from_bus]
     longest = np.zeros(len(buses))
     for each in np.flatnonzero(buses > 1):
         longest[each] = np.sort(span[meshed[of_branch[meshed] == each]])[1 - buses[each] :].sum()
@@ -52,8 +50,7 @@ def _longest_paths(topology: Topology, span: Floats) -> Floats:
 
 class _Paths:
     def __init__(self, topology: Topology, span: Floats) -> None:
-        branches = topology.network.case.branches
-        self._ends = np.column_stack([branches.from_bus, branches.to_bus]).tolist()
+        self._ends = np.column_stack([topology.from_bus, topology.to_bus]).tolist()
         self._neighbours: list[list[tuple[int, int, float]]] = [[] for _ in topology.island]
         for branch in np.flatnonzero(topology.conducts & ~topology.is_bridge).tolist():
             a, b = self._ends[branch]
@@ -84,4 +81,4 @@ class _Paths:
                 for other, branch, span in self._neighbours[bus]:
                     if other not in reached and branch not in opened:
                         heapq.heappush(frontier, (length + span, other, (*path, branch)))
-        return 0.0, ()  # these lines split the grid, so they are never open together
+        return 0.0, ()  # These lines split the grid, so they are never open together.

@@ -45,10 +45,8 @@ class SwitchingModel:
     def evaluate(self, members: Members) -> Evaluation | None:
         bounds, opened = self._closed.copy(), list(members)
         bounds.fix_columns(self._flows[..., opened], 0)
-        bounds.lower[self._series[:, opened]], bounds.upper[self._series[:, opened]] = (
-            -np.inf,
-            np.inf,
-        )
+        series = self._series[:, opened]
+        bounds.lower[series], bounds.upper[series] = -np.inf, np.inf
         solution = self._problem.solve(bounds, WarmStart.DCOPF)
         if solution is None:
             return None

@@ -90,13 +90,9 @@ class _Interval:
         for members in every_subset(start, self._goal.most):
             if self._goal.seconds_left <= 0:
                 return self._model().bound(), False
-            if is_quick:
-                evaluation = evaluate(members)
-                if not evaluation or evaluation.cost >= self._incumbent.objective - noise(
-                    evaluation.cost
-                ):
-                    continue
-            self._confirm(members)
+            found, to_beat = evaluate(members) if is_quick else None, self._incumbent.objective
+            if not is_quick or (found and found.cost < to_beat - noise(found.cost)):
+                self._confirm(members)
         return self._incumbent.objective, True
 
     def _search(self) -> None:
@@ -120,18 +116,15 @@ class _Interval:
         harder_bounds = []
 
         def prove_level(problem: Problem) -> float | None:
-            model, soft_periods = (
-                SwitchingModel(problem, self._lines),
-                problem.instance.level.soft_periods,
-            )
+            model = SwitchingModel(problem, self._lines)
+            soft_periods = problem.instance.level.soft_periods
             bound, is_own = model.bound(), soft_periods == self._incumbent.level.soft_periods
             if self._data.contingencies is None and bound < np.inf and self._goal.seconds_left > 0:
                 start = model.evaluate(self._members) if is_own else None
                 big_m = model.big_m(self._goal.most)
                 goal = self._goal if is_own else self._goal.sooner(0.5)
-                found, proved = prove(
-                    partial(model.milp, big_m), model.evaluate, start, bound, goal
-                )
+                milp = partial(model.milp, big_m)
+                found, proved = prove(milp, model.evaluate, start, bound, goal)
                 bound = proved if big_m.is_proved else bound
                 if found:
                     self._confirm(found.members)
@@ -166,9 +159,8 @@ class _Interval:
 
     def _evaluation(self, members: Members, dispatch: Dispatch) -> Evaluation:
         """A line that carries power from a dear bus to a cheap one is worth opening."""
-        branches, lines = self._data.topology.network.case.branches, self._lines
-        lmp = dispatch.prices()[0]
-        fall = lmp[branches.from_bus[lines]] - lmp[branches.to_bus[lines]]
+        topology, lines, lmp = self._data.topology, self._lines, dispatch.prices()[0]
+        fall = lmp[topology.from_bus[lines]] - lmp[topology.to_bus[lines]]
         sensitivity = fall * dispatch.flow_mw[0, lines]
         # So may be one that is itself at a limit, or whose loss takes another to its limit.
         binding = [k for each in dispatch.binding_contingencies for k in (each.branch, each.outage)]
@@ -181,12 +173,8 @@ class _Interval:
         members = frozenset(self._lines.searchsorted(opened).tolist())
         if members == self._members:
             return self._incumbent
-        dispatch = self._closed
-        if members:
-            found = self._switcher.confirmer.switched(self._data, self._state, opened)
-            if found is None:
-                return None
-            dispatch = found
+        if (dispatch := self._switcher.confirmer.switched(self._closed, opened)) is None:
+            return None
         margin = noise(dispatch.objective) * (2 if len(members) < len(self._members) else -1)
         to_beat = self._incumbent.level, self._incumbent.objective + margin
         if (dispatch.level, dispatch.objective) < to_beat:
