@@ -1,4 +1,4 @@
-"""The network with a variable for every flow, as the transport model and switching need it."""
+"""Lines whose flows are variables: DC lines, and every branch for transport and switching."""
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var, quicksum
@@ -10,6 +10,22 @@ from marketsim._formulation.ratings import flow_limits_mw
 from marketsim._solver.compile import Expression, Values, between, parameter
 
 FLOW_PARTS = "rated", "over", "under"  # The flow is rated + over - under.
+
+
+class DcLines(Part):
+    """Their fixed losses are part of the demand."""
+
+    def define(self, model: ConcreteModel) -> None:
+        links = self.case.links
+        least, most = (np.where(links.in_service, mw, 0) for mw in (links.min_mw, links.max_mw))
+        every = range(len(links))
+        model.link = Var(self.periods, every, bounds=lambda _, t, k: (least[k], most[k]))
+
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
+        links = self.case.links
+        for k in np.flatnonzero(links.in_service):
+            yield links.from_bus[k], -model.link[t, k]
+            yield links.to_bus[k], (1 - links.loss_share[k]) * model.link[t, k]
 
 
 class Transport(Part):

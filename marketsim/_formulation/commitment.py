@@ -66,11 +66,8 @@ class Commitment(Part):
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
         costs, hours = self.case.generators.costs, self.horizon.hours
-        return quicksum(
-            costs.startup[g] / hours * model.start[t, g]
-            + costs.shutdown[g] / hours * model.stop[t, g]
-            for g in self.units
-        )
+        up, down = costs.startup / hours, costs.shutdown / hours
+        return quicksum(up[g] * model.start[t, g] + down[g] * model.stop[t, g] for g in self.units)
 
     def parameters(self, instance: Instance) -> Values:
         initial = instance.data.initial_conditions
@@ -79,10 +76,7 @@ class Commitment(Part):
         # On the first day a unit may begin in any state, without a start or a stop.
         free = np.full(len(self.committable), np.inf)
         least, most = (-free, free) if initial.was_on is None else (initial.was_on, initial.was_on)
-        return {
-            "must_be_on": (initial.must_be_on & initial.may_be_on)[:, self.units],
-            "may_be_on": initial.may_be_on[:, self.units],
-            "least_before": least[self.units],
-            "most_before": most[self.units],
-            "may_switch": [t > 0 or initial.was_on is not None for t in self.periods],
-        }
+        by_unit = {"least_before": least, "most_before": most, "may_be_on": initial.may_be_on}
+        by_unit["must_be_on"] = initial.must_be_on & initial.may_be_on
+        may_switch = [t > 0 or initial.was_on is not None for t in self.periods]
+        return {"may_switch": may_switch, **{k: v[..., self.units] for k, v in by_unit.items()}}

@@ -10,7 +10,8 @@ from marketsim._arrays import Bools, Floats, Ints
 from marketsim._formulation.device_rows import DeviceRows
 from marketsim._formulation.flows import Flows
 from marketsim._formulation.interval import Instance, IntervalData, Linearisation
-from marketsim._formulation.limits import TOLERANCE_MW, LimitFamily
+from marketsim._formulation.limits import NO_KEYS, TOLERANCE_MW, LimitFamily
+from marketsim._formulation.ratings import Ratings
 from marketsim._network.lodf import Lodf
 from marketsim._solver.program import Term
 
@@ -36,20 +37,16 @@ class ContingencyLimits(LimitFamily):
             return self.contingencies.nominal
         return self._lodf(tuple((setpoints * self.devices.per_flow).tolist()))
 
-    def violated(
-        self, instance: Instance, x: Floats, flow_mw: Floats, excess_mw: Floats
-    ) -> tuple[Ints, Floats]:
-        keys, violations = [np.empty((0, 4), dtype=int)], [np.empty(0)]
-        allowed_mw = instance.data.ratings.emergency_mw + excess_mw
-        overloads = self._overloads(instance, x, flow_mw, allowed_mw + TOLERANCE_MW)
-        for t, branch, contingency, after_mw in overloads:
+    def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:
+        keys, violations, limit_mw = [NO_KEYS], [np.empty(0)], instance.data.ratings.emergency_mw
+        for t, branch, contingency, after_mw in self._overloads(instance, x, flow_mw):
             lost, side = self.contingencies.branch[contingency], np.where(after_mw > 0, 1, -1)
             keys.append(np.column_stack([np.full(len(branch), t), branch, lost, side]))
-            violations.append(np.abs(after_mw) - allowed_mw[t, branch])
+            violations.append(np.abs(after_mw) - limit_mw[t, branch])
         return np.vstack(keys), np.concatenate(violations)
 
-    def limit_mw(self, keys: Ints, data: IntervalData) -> Floats:
-        return data.ratings.emergency_mw[keys[:, 0], keys[:, 1]]
+    def limit_mw(self, keys: Ints, ratings: Ratings) -> Floats:
+        return ratings.emergency_mw[keys[:, 0], keys[:, 1]]
 
     def exist(self, keys: Ints) -> Bools:
         return super().exist(keys) & np.isin(keys[:, 2], self.contingencies.branch)
@@ -59,10 +56,8 @@ class ContingencyLimits(LimitFamily):
         """The post-outage flows that these rows of the first period limit."""
 
     @abstractmethod
-    def _overloads(
-        self, instance: Instance, x: Floats, flow_mw: Floats, allowed_mw: Floats
-    ) -> Iterator[Overloads]:
-        """The post-outage flows that exceed what is allowed, period by period."""
+    def _overloads(self, instance: Instance, x: Floats, flow_mw: Floats) -> Iterator[Overloads]:
+        """The post-outage flows that exceed their ratings, period by period."""
 
 
 class Preventive(ContingencyLimits):
@@ -111,13 +106,11 @@ class Preventive(ContingencyLimits):
         added_mw = lodf.on_devices(contingency) * lost_mw
         return lodf.per_device(branch, contingency) * added_mw / before_mw * self.devices.per_flow
 
-    def _overloads(
-        self, instance: Instance, x: Floats, flow_mw: Floats, allowed_mw: Floats
-    ) -> Iterator[Overloads]:
+    def _overloads(self, instance: Instance, x: Floats, flow_mw: Floats) -> Iterator[Overloads]:
         about = instance.linearisation
         if about and about.flow_mw is not None:
             return  # This is an estimate, which a solve at fixed set-points will test.
-        for t, allowed in enumerate(allowed_mw):
+        for t, allowed in enumerate(instance.data.ratings.emergency_mw + TOLERANCE_MW):
             yield t, *self._lodf_about(about, t).worst(flow_mw[t], allowed)
 
 
@@ -193,12 +186,10 @@ class Corrective(ContingencyLimits):
         each = np.arange(len(lost))
         return after_mw - ptdf * (after_mw[each, lost] / ptdf[each, lost])[:, None]
 
-    def _overloads(
-        self, instance: Instance, x: Floats, flow_mw: Floats, allowed_mw: Floats
-    ) -> Iterator[Overloads]:
+    def _overloads(self, instance: Instance, x: Floats, flow_mw: Floats) -> Iterator[Overloads]:
         grid, devices = self.contingencies, self.devices
         setpoints = devices.by_period(devices.setpoints(x, devices.ranges(instance)))
-        for t, allowed in enumerate(allowed_mw):
+        for t, allowed in enumerate(instance.data.ratings.emergency_mw + TOLERANCE_MW):
             lost = np.array([k for period, k in self.copies if period == t], dtype=int)
             yield t, *self.lodf(setpoints[t]).worst(flow_mw[t], allowed, np.isin(grid.branch, lost))
             if len(lost):

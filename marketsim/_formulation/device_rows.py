@@ -15,8 +15,7 @@ from pyomo.core import ConcreteModel, Constraint, Objective, Var
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.devices import Devices
 from marketsim._formulation.device_kinds import DEVICE_KINDS, DeviceKind
-from marketsim._formulation.interval import Instance
-from marketsim._network.network import Network
+from marketsim._formulation.interval import Horizon, Instance
 from marketsim._solver.compile import CompiledModel, Compiler, Expression, parameter
 from marketsim._solver.program import BoundsAndCosts, Program, Start, Term
 
@@ -71,11 +70,11 @@ _NO_RANGES = Ranges(*np.empty((4, 0)))
 class DeviceRows:
     """A sign is +1, -1, or 0 for a flow that may go either way."""
 
-    def __init__(self, program: Program, devices: Devices, network: Network, periods: int) -> None:
-        self._program, self.devices, self.intact = program, devices, periods * len(devices)
-        self._periods = periods
+    def __init__(self, program: Program, devices: Devices, horizon: Horizon) -> None:
+        self._program, self.devices, self._periods = program, devices, horizon.periods
+        self.intact = horizon.periods * len(devices)
         kinds = tuple(DEVICE_KINDS[name] for name in devices.kind)
-        susceptance = tuple(network.susceptance_mw[devices.branch].tolist())
+        susceptance = tuple(horizon.system.network.susceptance_mw[devices.branch].tolist())
         self._template = _compiled(kinds, susceptance)
         self._needs_sign = np.array([kind.needs_sign for kind in kinds], dtype=bool)
         laws = list(zip(kinds, susceptance, strict=True))
@@ -84,7 +83,7 @@ class DeviceRows:
         self.per_flow = np.array([kind.mw_per_setpoint(1.0, b) for kind, b in laws])
         self.per_flow -= self._at_no_flow
         self._copies: list[tuple[int, Start]] = []
-        self._append(range(periods))
+        self._append(range(horizon.periods))
         self.intact_series = self.by_period(self.series)
 
     def __len__(self) -> int:
@@ -175,8 +174,8 @@ class DeviceRows:
     def range_value(self, dual: Floats, x: Floats) -> Floats:
         """$/h saved per unit of range below `low` (first row) and above `high` (second)."""
         least, most = self.range_prices(dual)
-        plus = self._slope * x[self.forward] + self._constant.clip(min=0)
-        minus = self._slope * x[self.backward] - self._constant.clip(max=0)
+        plus = self._slope * x[self.forward] + np.maximum(self._constant, 0)
+        minus = self._slope * x[self.backward] - np.minimum(self._constant, 0)
         return np.array([least * plus + most * minus, least * minus + most * plus])
 
     def _mw_per_setpoint(self, x: Floats) -> Floats:
@@ -200,4 +199,4 @@ class DeviceRows:
 
 
 def signs_of(flow_mw: Floats, without_flow: Ints | int) -> Ints:
-    return np.where(np.abs(flow_mw) > NO_FLOW_MW, np.where(flow_mw > 0, 1, -1), without_flow)
+    return np.where(flow_mw > NO_FLOW_MW, 1, np.where(flow_mw < -NO_FLOW_MW, -1, without_flow))

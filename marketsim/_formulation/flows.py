@@ -6,6 +6,7 @@ from scipy.sparse import csr_array
 from marketsim._arrays import Floats, Ints
 from marketsim._formulation.device_rows import DeviceRows
 from marketsim._formulation.interval import IntervalData
+from marketsim._formulation.market import MarketModel
 from marketsim._network.topology import Topology
 from marketsim._solver.program import Program
 
@@ -20,14 +21,12 @@ class Balance:
     include the flows, and each bus has its row.
     """
 
-    def __init__(
-        self, program: Program, injection: list[csr_array], topology: Topology, by_bus: bool
-    ) -> None:
-        buses = np.arange(len(topology.island))
+    def __init__(self, program: Program, market: MarketModel, topology: Topology) -> None:
+        buses, by_bus = np.arange(len(topology.island)), market.has_flows
         self._program, self._by_bus = program, by_bus
         self._row_of_bus = buses if by_bus else topology.island
         members = csr_array((np.ones(len(buses)), (self._row_of_bus, buses)))
-        sums = injection if by_bus else [members @ each for each in injection]
+        sums = market.injection if by_bus else [members @ each for each in market.injection]
         self._rows = np.array([program.add_matrix(each, 0, 0) for each in sums])
 
     def update(self, data: IntervalData) -> None:
@@ -51,7 +50,7 @@ class Flows:
         self._program, self.topology = program, topology
         self._device_branch, self._series = devices.devices.branch, devices.intact_series
         self._injecting = [np.unique(matrix.indices) for matrix in injection]
-        self._injection = [m[:, c] for m, c in zip(injection, self._injecting, strict=True)]
+        self._injection = [m.tocsc()[:, c] for m, c in zip(injection, self._injecting, strict=True)]
         self._column = np.full((len(injection), len(topology.conducts)), -1)
         self._defined = np.empty(0, dtype=int)  # flat positions in _column
         self._rows = np.empty(0, dtype=int)
@@ -75,9 +74,8 @@ class Flows:
         flow_mw = np.empty(self._column.shape)
         for t, demand_mw in enumerate(data.demand_mw):
             injection_mw = self._injection[t] @ x[self._injecting[t]] - demand_mw
-            flow_mw[t] = self.topology.flows_with_devices(
-                injection_mw, self._device_branch, x[self._series[t]]
-            )
+            series = self._device_branch, x[self._series[t]]
+            flow_mw[t] = self.topology.flows_with_devices(injection_mw, *series)
         return flow_mw
 
     def congestion_prices(self, dual: Floats, t: int) -> Floats:

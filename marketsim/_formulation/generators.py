@@ -104,10 +104,8 @@ class Generators(Part):
         if (last_mw := self._last_mw(instance)) is None:
             return floor, ceiling
         stays_on = self._stays_on(instance)
-        return (
-            np.where(stays_on, np.minimum(floor, last_mw + self._reach_mw), floor),
-            np.where(stays_on, np.maximum(ceiling, last_mw - self._reach_mw), ceiling),
-        )
+        floor = np.where(stays_on, np.minimum(floor, last_mw + self._reach_mw), floor)
+        return floor, np.where(stays_on, np.maximum(ceiling, last_mw - self._reach_mw), ceiling)
 
     def forced_mw(self, instance: Instance) -> Floats:
         """The output nearest to 0 that each unit can reach, if it runs."""

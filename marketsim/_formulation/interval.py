@@ -1,7 +1,7 @@
 """The data of a SCED: the system, the periods ahead, the state before, and the soft limits."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -28,13 +28,14 @@ class System:
         return self.network.case
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Horizon:
     """The periods that are solved together: one interval, a look-ahead or a day."""
 
     system: System
     periods: int
     hours: float  # of one period
+    binding: int = 1  # periods. The later ones only advise, so their limits yield first.
 
     @property
     def ramp_mw(self) -> Floats:
@@ -45,7 +46,7 @@ class Horizon:
 class StorageTarget:
     """Stored energy at the horizon's end is valued against a target, in $/MWh."""
 
-    energy_mwh: Floats
+    target_mwh: Floats
     price_below: Floats  # paid for each MWh short of it
     price_above: Floats  # earned for each MWh over it; never the higher of the two
 
@@ -147,12 +148,12 @@ class RelaxationLevel:
         is_late = period >= self.periods - self.soft_periods
         return is_late | (post_outage & self.soft_contingencies)
 
-
-def relaxation_levels(periods: int, binding: int, has_contingencies: bool) -> list[RelaxationLevel]:
-    """From all hard to all soft. Periods past the `binding` ones only advise, and yield first."""
-    advisory = periods - binding
-    steps = [(0, False), (advisory, False), (advisory, has_contingencies), (periods, True)]
-    return [RelaxationLevel(*step, periods) for step in dict.fromkeys(steps)]
+    @staticmethod
+    @cache
+    def in_order(periods: int, binding: int, is_secured: bool) -> "tuple[RelaxationLevel, ...]":
+        advisory = periods - binding
+        steps = [(0, False), (advisory, False), (advisory, is_secured), (periods, True)]
+        return tuple(RelaxationLevel(*step, periods) for step in dict.fromkeys(steps))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from marketsim._data.inputs import Inputs
 from marketsim._data.series import Series
 from marketsim._formulation.interval import IntervalData, State, System
 from marketsim._formulation.ratings import Ratings
-from marketsim._network.lodf import Contingencies
+from marketsim._network.lodf import Contingencies, SecuredTopology
 from marketsim._network.network import Network, dc_network
 from marketsim._network.topology import Topology
 
@@ -50,7 +50,7 @@ class IntervalBuilder:
     def first_state(self, devices: Devices) -> State:
         return State(None, self.inputs.case.stores.initial_mwh, np.zeros(len(devices)))
 
-    def topology(self, branch_in_service: Bools) -> tuple[Topology, Contingencies | None]:
+    def topology(self, branch_in_service: Bools) -> SecuredTopology:
         return self._topology(branch_in_service.tobytes())
 
     def real_time(self, step: int, service: Service) -> IntervalData:
@@ -84,9 +84,7 @@ class IntervalBuilder:
         )
 
 
-def _topology(
-    inputs: Inputs, network: Network, in_service: bytes
-) -> tuple[Topology, Contingencies | None]:
+def _topology(inputs: Inputs, network: Network, in_service: bytes) -> SecuredTopology:
     topology = Topology(network, np.frombuffer(in_service, dtype=bool))
     if not len(inputs.contingencies):
         return topology, None

@@ -15,6 +15,7 @@ from marketsim._network.topology import Topology
 from marketsim._solver.program import Term
 
 TOLERANCE_MW = 1e-6
+NO_KEYS = np.empty((0, 4), dtype=int)
 
 
 class LimitFamily(ABC):
@@ -34,18 +35,16 @@ class LimitFamily(ABC):
         self.elements = len(data.topology.conducts)
 
     @abstractmethod
-    def violated(
-        self, instance: Instance, x: Floats, flow_mw: Floats, excess_mw: Floats
-    ) -> tuple[Ints, Floats]:
-        """The keys of the rows that a solution breaks beyond its excess, and by how many MW."""
+    def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:
+        """The keys of the limits that a solution and its flows break, and by how many MW."""
 
     @abstractmethod
     def quantity(self, keys: Ints, about: Linearisation | None) -> list[Term]:
         """What these rows limit, as coefficients and columns."""
 
     @abstractmethod
-    def limit_mw(self, keys: Ints, data: IntervalData) -> Floats:
-        """The right-hand sides of these rows in this interval."""
+    def limit_mw(self, keys: Ints, ratings: Ratings) -> Floats:
+        """The right-hand sides of these rows. They are read again whenever the ratings change."""
 
     def exist(self, keys: Ints) -> Bools:
         """Which of these keys, found on another topology, are limits on this one."""
@@ -70,31 +69,28 @@ class BranchLimits(LimitFamily):
         self._device_branch = devices.devices.branch
         self._limits = lru_cache(1)(partial(_branch_limits, data.topology, self._device_branch))
 
-    def violated(
-        self, instance: Instance, x: Floats, flow_mw: Floats, excess_mw: Floats
-    ) -> tuple[Ints, Floats]:
+    def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:
         with_series = flow_mw[:, self._device_branch] + x[self.devices.intact_series]
         value = np.concatenate([flow_mw, with_series], axis=1)
-        forward_mw, backward_mw = self._limits(instance.data.ratings)
-        over_mw = np.maximum(value - forward_mw, -value - backward_mw)
-        period, place = (over_mw > TOLERANCE_MW).nonzero()
-        if not len(place):
-            return np.empty((0, 4), dtype=int), np.empty(0)
+        limit_mw = self._limits(instance.data.ratings)
+        is_broken = (value - TOLERANCE_MW > limit_mw[0]) | (-TOLERANCE_MW - value > limit_mw[1])
+        if not is_broken.any():
+            return NO_KEYS, np.empty(0)
+        period, place = is_broken.nonzero()
         branch = np.append(np.arange(self.elements), self._device_branch)[place]
-        side = np.where(value[period, place] > forward_mw[period, place], 1, -1)
+        side = np.where((value > limit_mw[0])[is_broken], 1, -1)
         keys = np.column_stack([period, branch, np.maximum(place - self.elements, -1), side])
-        violation_mw = over_mw[period, place] - excess_mw[period, branch]
-        return keys[violation_mw > TOLERANCE_MW], violation_mw[violation_mw > TOLERANCE_MW]
+        return keys, side * value[is_broken] - self.limit_mw(keys, instance.data.ratings)
 
     def quantity(self, keys: Ints, about: Linearisation | None) -> list[Term]:
         period, branch, device, _ = keys.T
         flow: list[Term] = [(1, self.flows.columns(period, branch))]
         return flow if device[0] < 0 else [*flow, (1, self.devices.intact_series[period, device])]
 
-    def limit_mw(self, keys: Ints, data: IntervalData) -> Floats:
+    def limit_mw(self, keys: Ints, ratings: Ratings) -> Floats:
         period, branch, device, side = keys.T
         place = np.where(device < 0, branch, self.elements + device)
-        return self._limits(data.ratings)[(1 - side) // 2, period, place]
+        return self._limits(ratings)[(1 - side) // 2, period, place]
 
     def groups(self, keys: Ints) -> Iterable[Ints]:
         return keys[keys[:, 2] < 0], keys[keys[:, 2] >= 0]

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import Devices
+from marketsim._formulation.branches import DcLines
 from marketsim._formulation.commitment import Commitment
 from marketsim._formulation.contingencies import Corrective, Preventive
-from marketsim._formulation.dc_lines import DcLines
 from marketsim._formulation.device_rows import DeviceRows, Ranges
 from marketsim._formulation.flows import Balance, Flows
 from marketsim._formulation.generators import Generators
@@ -46,15 +46,14 @@ class GridModel:
     def __init__(
         self, market: MarketModel, data: IntervalData, devices: Devices, families: Families
     ) -> None:
-        system, periods = market.horizon.system, market.horizon.periods
         self.market, self.topology = market, data.topology
         self.program = program = market.program.copy()
-        self.devices = rows = DeviceRows(program, devices, system.network, periods)  # (9), (10)
-        self.balance = Balance(program, market.injection, data.topology, market.has_flows)  # (5)
+        self.devices = rows = DeviceRows(program, devices, market.horizon)  # (9), (10)
+        self.balance = Balance(program, market, data.topology)  # (5)
         self.flows = flows = Flows(program, market.injection, data.topology, rows)  # (4), (6)
         rows.split_flows(slice(None), [(1, flows.columns(rows.period, rows.branch))])
         self.limits = [
-            MonitoredLimits(program, family(flows, rows, data), periods, system.penalties)
+            MonitoredLimits(program, family(flows, rows, data), market.horizon)
             for family in families
             if data.contingencies or not family.post_outage
         ]

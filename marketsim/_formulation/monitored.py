@@ -5,9 +5,8 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._formulation.interval import Instance
-from marketsim._formulation.limits import LimitFamily
-from marketsim._scenario.schema import Penalties
+from marketsim._formulation.interval import Horizon, Instance
+from marketsim._formulation.limits import NO_KEYS, TOLERANCE_MW, LimitFamily
 from marketsim._solver.highs import failure
 from marketsim._solver.program import Program, Term
 
@@ -26,23 +25,23 @@ def merged(key_sets: Iterable[MonitoredKeys]) -> MonitoredKeys:
 
 
 class MonitoredLimits:
-    def __init__(
-        self, program: Program, family: LimitFamily, periods: int, penalties: Penalties
-    ) -> None:
+    def __init__(self, program: Program, family: LimitFamily, horizon: Horizon) -> None:
         self._program, self.family = program, family
-        self.price: float = getattr(penalties, family.violation)
-        self._excess = np.full((periods, family.elements), -1)  # columns, where there is one
+        self.price: float = getattr(horizon.system.penalties, family.violation)
+        self._excess = np.full((horizon.periods, family.elements), -1)  # columns, or -1
         self._row_excess = np.empty(0, dtype=int)
-        self.keys, self.rows = np.empty((0, 4), dtype=int), np.empty(0, dtype=int)
+        self.keys, self.rows = NO_KEYS, np.empty(0, dtype=int)
         self._known: set[tuple[int, ...]] = set()
         self._has_bound: Bools = np.empty(0, dtype=bool)
+        self._written: tuple[object, ...] = ()  # what the rows' bounds were last made from
 
     def add_violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> bool:
         """Add rows for the worst limits that these flows break, and say whether there were any."""
-        keys, violation_mw = self.family.violated(instance, x, flow_mw, self.excess_mw(x))
+        keys, violation_mw = self.family.violated(instance, x, flow_mw)
         if not len(keys):
             return False
-        is_new = self._is_new(keys)
+        violation_mw = violation_mw - self.excess_mw(x)[keys[:, 0], keys[:, 1]]
+        is_new = self._is_new(keys) & (violation_mw > TOLERANCE_MW)
         if not is_new.any() and violation_mw.max() > _SOLVER_ERROR_MW:
             cause = f"a limit in the model is broken by {violation_mw.max():.3g} MW"
             raise failure(cause, self._program, self._program.bounds)
@@ -56,12 +55,11 @@ class MonitoredLimits:
 
     def update(self, instance: Instance) -> None:
         family, keys, bounds = self.family, self.keys, self._program.bounds
-        if not len(keys):
-            return
-        bounds.row_upper[self.rows] = family.limit_mw(keys, instance.data)
-        is_soft = instance.level.is_soft(keys[:, 0], family.post_outage)
-        bounds.upper[self._row_excess] = np.where(is_soft, np.inf, 0)
-        if family.depends_on_setpoints and len(family.devices):
+        if self._written != (now := (instance.data.ratings, instance.level, len(keys))):
+            bounds.row_upper[self.rows] = family.limit_mw(keys, instance.data.ratings)
+            is_soft = instance.level.is_soft(keys[:, 0], family.post_outage)
+            bounds.upper[self._row_excess], self._written = np.where(is_soft, np.inf, 0), now
+        if family.depends_on_setpoints and len(family.devices) and len(keys):
             quantity = family.quantity(keys, instance.linearisation)
             self._program.edit_rows(self.rows, _sided(quantity, keys))
 

@@ -83,11 +83,8 @@ class Reserves(Part):
         if not self._products:
             return {}
         floor, ceiling = self._generators.output_range(instance)
-        return {
-            "required": instance.data.reserve_mw,
-            "ceiling": ceiling[:, self._offers_up],
-            "floor": floor[:, self._offers_down],
-        }
+        floor, ceiling = floor[:, self._offers_down], ceiling[:, self._offers_up]
+        return {"required": instance.data.reserve_mw, "floor": floor, "ceiling": ceiling}
 
     def excess(self, x: Floats, columns: dict[str, Ints]) -> list[Excess]:
         prices = self._shortfall_price

@@ -12,7 +12,7 @@ class Storage(Part):
     def define(self, model: ConcreteModel) -> None:
         periods, stores, hours = self.periods, self.case.stores, self.horizon.hours
         every, one_way = range(len(stores)), np.sqrt(stores.efficiency)
-        model.initial_energy, model.target_energy = parameter(every), parameter(every)
+        model.initial_mwh, model.target_mwh = parameter(every), parameter(every)
         model.price_below, model.price_above = parameter(every), parameter(every)
         model.most_storage_mw = parameter()
         model.charge = Var(periods, every, bounds=(0, model.most_storage_mw))
@@ -28,12 +28,12 @@ class Storage(Part):
         @model.Constraint(periods, every)
         def energy_balance(m: ConcreteModel, t: int, s: int) -> Expression:
             gained = hours * one_way[s] * m.charge[t, s] - hours / one_way[s] * m.discharge[t, s]
-            before = m.energy[t - 1, s] if t else m.initial_energy[s]
+            before = m.energy[t - 1, s] if t else m.initial_mwh[s]
             return m.energy[t, s] - gained - before == 0
 
         @model.Constraint(every)
         def final_energy(m: ConcreteModel, s: int) -> Expression:
-            return m.energy[periods[-1], s] - m.above[s] + m.below[s] == m.target_energy[s]
+            return m.energy[periods[-1], s] - m.above[s] + m.below[s] == m.target_mwh[s]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
         paid = sum_product(model.price_below, model.below)
@@ -49,10 +49,4 @@ class Storage(Part):
         if not len(energy_mwh):
             return {}
         target = given or StorageTarget(energy_mwh, 0 * energy_mwh, 0 * energy_mwh)
-        return {
-            "initial_energy": energy_mwh,
-            "target_energy": target.energy_mwh,
-            "price_below": target.price_below,
-            "price_above": target.price_above,
-            "most_storage_mw": np.inf if given else 0,
-        }
+        return vars(target) | {"initial_mwh": energy_mwh, "most_storage_mw": np.inf if given else 0}

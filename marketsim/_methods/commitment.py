@@ -10,7 +10,8 @@ from marketsim._formulation.interval import IntervalData, State
 from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Sced
 from marketsim._sced.warm_starts import WarmStart
-from marketsim._solver.mip import relative_gap, solve_mip
+from marketsim._scenario.schema import Commitment
+from marketsim._solver.mip import MipResult, relative_gap, solve_mip
 from marketsim._solver.program import BoundsAndCosts
 from marketsim._solver.simplex import Solution
 
@@ -37,18 +38,13 @@ class StageOne:
 
 
 def commit(
-    sced: Sced,
-    data: IntervalData,
-    state: State,
-    gap: float,
-    seconds: float,
-    stage_one: StageOne | None = None,
+    sced: Sced, data: IntervalData, state: State, keys: Commitment, stage_one: StageOne | None
 ) -> Committed:
     """A SCED with devices needs `stage_one`, whose signs it keeps."""
-    deadline = time.monotonic() + seconds
+    deadline = time.monotonic() + keys.time_limit.total_seconds()
 
     def search(problem: Problem) -> Committed | None:
-        found = _Search(problem, stage_one, gap, deadline).run()
+        found = _Search(problem, stage_one, keys.gap, deadline).run()
         sced.reset({})  # Each level monitors only the limits that it violates itself.
         return found
 
@@ -80,14 +76,10 @@ class _Search:
             if not self._is_close(bound):
                 improve(relaxed)
         while not (timed_out or self._is_close(bound)):
-            size, seconds = self._problem.size, self._deadline - time.monotonic()
-            guess = self._incumbent.ravel().astype(float) if self._objective < np.inf else None
-            result = solve_mip(self._program, self._bounds(self._free), self._gap, seconds, guess)
+            size, result = self._problem.size, self._try_milp(self._free, self._gap, 1)
             bound, timed_out = max(bound, result.bound), result.timed_out
             if result.x is None and not timed_out:
                 return None
-            if result.x is not None:
-                self._consider(result.x[self._on] > 0.5)
             if self._problem.size == size:
                 break
         gap, status = relative_gap(self._objective, bound), "time_limit" if timed_out else "optimal"
@@ -117,17 +109,17 @@ class _Search:
             return
         agreed = (np.abs(relaxed.x[self._on] - self._incumbent) < _WHOLE).all(axis=0)
         least, most = (np.where(agreed, self._incumbent, each) for each in self._free)
-        result = solve_mip(
-            self._program,
-            self._bounds((least, most)),
-            self._gap / 10,
-            (self._deadline - time.monotonic()) / 2,
-            self._incumbent.ravel().astype(float),
-            objective_target=relaxed.lower_bound + self._gap * abs(relaxed.lower_bound),
-            mip_max_nodes=_POLISH_NODES,
-        )
+        target = relaxed.lower_bound + self._gap * abs(relaxed.lower_bound)
+        stops = {"objective_target": target, "mip_max_nodes": _POLISH_NODES}
+        self._try_milp((least, most), self._gap / 10, 0.5, **stops)
+
+    def _try_milp(self, on: Range, gap: float, share_of_time: float, **stops: float) -> MipResult:
+        seconds = share_of_time * (self._deadline - time.monotonic())
+        guess = self._incumbent.ravel().astype(float) if self._objective < np.inf else None
+        result = solve_mip(self._program.copy(self._bounds(on)), gap, seconds, guess, **stops)
         if result.x is not None:
             self._consider(result.x[self._on] > 0.5)
+        return result
 
     def _consider(self, on: Bools) -> None:
         if solution := self._within_limits((on, on)):

@@ -45,12 +45,7 @@ def is_preventive(sced: Sced, data: IntervalData) -> bool:
 
 
 def facts_dispatch(
-    sced: Sced,
-    data: IntervalData,
-    state: State,
-    rule: SignRule,
-    known: Known,
-    suggested: Start | None = None,
+    sced: Sced, data: IntervalData, state: State, rule: SignRule, known: Known
 ) -> Dispatch:
     """The dispatch of a grid with devices. Only preventive security takes more than the rule.
 
@@ -59,7 +54,7 @@ def facts_dispatch(
     if not is_preventive(sced, data):
         return sced.dispatch(data, state, lambda problem: apply_rule(problem, rule, known))
     is_first, stage_one = state.signs is None, known.dcopf()
-    effort = FIRST if is_first or suggested else LATER
+    effort = FIRST if is_first or known.suggested is not None else LATER
 
     def search(problem: Problem) -> Dispatch | None:
         last, level = problem.ranges.last, problem.instance.level
@@ -67,7 +62,9 @@ def facts_dispatch(
         if last.any() and stage_one.level <= level:
             objective = stage_one.objective if stage_one.level == level else -np.inf
             starts.append(Start("stage_one", np.zeros(len(last)), objective))
-        return _improved(problem, rule, known, [*starts, *filter(None, [suggested])], effort)
+        if known.suggested is not None:
+            starts.append(Start("milp", known.suggested))
+        return _improved(problem, rule, known, starts, effort)
 
     found = sced.dispatch(data, state, search)
     if (found.setpoints == state.setpoints).all():

@@ -19,6 +19,7 @@ class Known:
     dcopf: Callable[[], Dispatch]  # Stage one is solved only if a rule asks for it, and only once.
     last_signs: Ints | None = None
     preventive: Dispatch | None = None  # A corrective dispatch must be as good as this one.
+    suggested: Floats | None = None  # set-points, from which a preventive search starts too
 
 
 @dataclass(frozen=True)
@@ -34,14 +35,12 @@ class Candidate:
 
     guess: Guess
     solution: Solution
+    x: Floats  # the solution's point, or one as cheap that moves the devices less
+    objective: float
 
-    @property
-    def x(self) -> Floats:
-        return self.solution.x
-
-    @property
-    def objective(self) -> float:
-        return self.solution.objective
+    @staticmethod
+    def of(guess: Guess, solution: Solution | None) -> "Candidate | None":
+        return Candidate(guess, solution, solution.x, solution.objective) if solution else None
 
 
 def to_beat(problem: Problem, incumbent: Candidate | None) -> float:

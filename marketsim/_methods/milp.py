@@ -52,13 +52,12 @@ def branch_and_bound(
             if bound >= cutoff:
                 continue
             solution = problem.solve(problem.bounds(guess.signs), guess.warm_start, cutoff)
-            if solution is None:
+            if (node := Candidate.of(guess, solution)) is None:
                 continue
-            candidate = Candidate(guess, solution)
-            if (children := _children(problem, candidate)) is None:
-                return candidate
-            diving.append((solution.lower_bound, 0, children[0]))
-            heapq.heappush(waiting, (solution.lower_bound, -nodes, children[1]))
+            if (children := _children(problem, node)) is None:
+                return node
+            diving.append((node.solution.lower_bound, 0, children[0]))
+            heapq.heappush(waiting, (node.solution.lower_bound, -nodes, children[1]))
             branched = True
         return None
 

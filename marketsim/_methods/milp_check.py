@@ -8,7 +8,7 @@ import numpy as np
 from marketsim._arrays import Ints
 from marketsim._formulation.device_rows import NO_FLOW_MW
 from marketsim._formulation.model import CORRECTIVE
-from marketsim._methods.facts import Start, facts_dispatch, is_preventive
+from marketsim._methods.facts import facts_dispatch, is_preventive
 from marketsim._methods.guesses import Known
 from marketsim._methods.milp import Search, branch_and_bound
 from marketsim._methods.sign_rules import SIGN_RULES, apply_rule
@@ -54,9 +54,8 @@ def milp_check(
 
     tolerance = best.problem.tolerance
     if is_preventive(sced, data):
-        known, start = Known(dcopf, state.signs), Start("milp", best.setpoints.ravel())
-        preventive = sced.fresh(sced.families)
-        found = facts_dispatch(preventive, data, state, SIGN_RULES["warm"], known, start)
+        known = Known(dcopf, state.signs, suggested=best.setpoints.ravel())
+        found = facts_dispatch(sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known)
         if search.finished and found.objective > bound + 2 * tolerance(bound):
             status = "bounded"
     else:

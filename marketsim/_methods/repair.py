@@ -54,10 +54,9 @@ def repaired(
         if guess.signs.tobytes() in tried:
             break
         tried.add(guess.signs.tobytes())
-        solution = problem.solve(problem.bounds(guess.signs), guess.warm_start)
-        if solution is None:
+        found = Candidate.of(guess, problem.solve(problem.bounds(guess.signs), guess.warm_start))
+        if found is None:
             break
-        found = Candidate(guess, solution)
         best = cheaper(problem, best, found)
         idle = 0 if best is found else idle + 1
         flip = _worth_flipping(problem, found)
@@ -70,7 +69,7 @@ def repaired(
 def pinned_at_zero(problem: Problem, candidate: Candidate) -> Bools:
     """The devices without flow whose sign has a price."""
     has_no_flow = np.abs(problem.devices.flow_mw(candidate.x)) <= NO_FLOW_MW
-    return has_no_flow & _sign_has_a_price(problem, candidate)
+    return has_no_flow & _sign_has_a_price(problem, candidate) if has_no_flow.any() else has_no_flow
 
 
 def _sign_has_a_price(problem: Problem, candidate: Candidate) -> Bools:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from marketsim._arrays import Floats
 from marketsim._formulation.device_rows import signs_of
 from marketsim._methods.guesses import Candidate, Guess, Known, to_beat
 from marketsim._methods.milp import branch_and_bound, milp_guess
@@ -40,32 +39,21 @@ SIGN_RULES = {
 }
 
 
-@dataclass(frozen=True)
-class _Settled:
-    """A candidate, and the point to publish in its place."""
-
-    candidate: Candidate
-    x: Floats
-    objective: float
-
-
 def apply_rule(problem: Problem, rule: SignRule, known: Known) -> Dispatch | None:
     """The dispatch, or None if none was found within the hard limits."""
 
-    def solve(_: _Settled | None) -> _Settled | None:
+    def solve(_: Candidate | None) -> Candidate | None:
         best = _candidate(problem, rule, known)
         return _settle(problem, rule, best) if best else None
 
     found = problem.within_limits(solve)
     if found is None:
         return None
-    (settled, flow_mw), devices = found, problem.devices
-    guess, pricing, x = settled.candidate.guess, settled.candidate.solution, settled.x
+    (best, flow_mw), devices = found, problem.devices
+    guess, pricing, x = best.guess, best.solution, best.x
     signs = signs_of(devices.flow_mw(x), guess.signs) if rule.may_reverse else guess.signs
-    setpoints, values = problem.setpoints(x), devices.range_value(pricing.dual, x)
-    return Dispatch(
-        problem, pricing, settled.objective, x, flow_mw, setpoints, signs, values, guess.source
-    )
+    by_device = problem.setpoints(x), signs, devices.range_value(pricing.dual, x)
+    return Dispatch(problem, pricing, best.objective, x, flow_mw, *by_device, guess.source)
 
 
 def _candidate(problem: Problem, rule: SignRule, known: Known) -> Candidate | None:
@@ -94,9 +82,9 @@ def _best_signs(problem: Problem, incumbent: Candidate | None, nodes: float) -> 
     return incumbent and replace(incumbent, guess=milp_guess(incumbent.guess.signs))
 
 
-def _settle(problem: Problem, rule: SignRule, best: Candidate) -> _Settled:
+def _settle(problem: Problem, rule: SignRule, best: Candidate) -> Candidate:
     """Set-points stay unless moving them lowers the cost."""
-    moved = _Settled(best, least_movement(problem, best, rule.may_reverse), best.objective)
+    moved = replace(best, x=least_movement(problem, best, rule.may_reverse))
     # Other tangents of a quadratic cost, or a flow that passes through zero, may be as cheap with
     # no move at all.
     if not problem.is_quadratic and not pinned_at_zero(problem, best).any():
@@ -108,7 +96,7 @@ def _settle(problem: Problem, rule: SignRule, best: Candidate) -> _Settled:
     if unmoved is None or unmoved.objective > as_cheap:
         return moved
     if unmoved.objective >= to_beat(problem, best):
-        return _Settled(best, unmoved.x, unmoved.objective)
+        return replace(best, x=unmoved.x, objective=unmoved.objective)
     if rule.repairs:  # It is cheaper, so its signs are a better guess.
         signs = signs_of(problem.devices.flow_mw(unmoved.x), signs)
         better = repaired(problem, Guess(signs, "carried", WarmStart.CARRIED_SIGNS), None, set())

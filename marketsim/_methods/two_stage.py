@@ -45,8 +45,7 @@ def flow_signs(problem: Problem, dispatch: Dispatch) -> Ints:
 
 def fixed_sign_lp(problem: Problem, guess: Guess) -> Candidate | None:
     """Stage two: the LP (1)-(3), (5), (6) and (15)-(22), with every z fixed by the guess."""
-    solution = problem.solve(problem.bounds(guess.signs), guess.warm_start)
-    return Candidate(guess, solution) if solution else None
+    return Candidate.of(guess, problem.solve(problem.bounds(guess.signs), guess.warm_start))
 
 
 def two_stage(problem: Problem, known: Known) -> Candidate | None:

@@ -74,6 +74,9 @@ class Contingencies:
         return self._largest_change
 
 
+SecuredTopology = tuple[Topology, Contingencies | None]  # None: no outage is to be survived
+
+
 @dataclass(frozen=True)
 class Lodf:
     """The LODFs at one choice of reactances."""

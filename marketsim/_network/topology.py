@@ -46,6 +46,8 @@ class Topology:
 
     def flows_with_devices(self, injection_mw: Floats, branch: Ints, series_mw: Floats) -> Floats:
         """The flows with these series injections, none of them on a zero-impedance branch."""
+        if not len(branch):
+            return self.flows(injection_mw)
         injection_mw = injection_mw.copy()
         np.add.at(injection_mw, self.from_bus[branch], series_mw)
         np.subtract.at(injection_mw, self.to_bus[branch], series_mw)

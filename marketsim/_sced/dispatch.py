@@ -176,7 +176,7 @@ class Dispatch:
                 binds = (limits.keys[:, 0] == 0) & (price > ZERO_PRICE)
                 keys = limits.keys[binds]
                 flow_mw = family.flows_after(self.x, self.flow_mw[0], self.setpoints[0], keys)
-                columns = keys[:, 2], keys[:, 1], flow_mw, family.limit_mw(keys, self.data)
+                columns = keys[:, 2], keys[:, 1], flow_mw, family.limit_mw(keys, self.data.ratings)
                 found += map(BindingContingency, *(c.tolist() for c in (*columns, price[binds])))
         return sorted(found)
 
@@ -202,6 +202,7 @@ class Dispatch:
         return by_copy.sum(axis=1) * self.data.device_in_service[devices.branch]
 
     def next_state(self) -> State:
-        signs = self.signs
-        ahead = np.concatenate([signs[1:], signs[-1:]]).ravel()
-        return State(self.generator_mw[0], self.energy_mwh[0], self.setpoints[0], ahead)
+        signs, energy_mwh = self.signs, self.start.energy_mwh
+        ahead = np.concatenate([signs[1:], signs[-1:]]) if len(signs) > 1 else signs
+        energy_mwh = self.energy_mwh[0] if len(energy_mwh) else energy_mwh
+        return State(self.generator_mw[0], energy_mwh, self.setpoints[0], ahead.ravel())

@@ -1,18 +1,11 @@
 """One grid's SCED from interval to interval, and the loop from hard limits to soft ones."""
 
-from collections.abc import Callable, Iterable
-from typing import TypeVar
+from collections.abc import Callable, Sequence
+from typing import Self, TypeVar
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import NO_DEVICES, Devices
-from marketsim._formulation.interval import (
-    Horizon,
-    Instance,
-    IntervalData,
-    RelaxationLevel,
-    State,
-    relaxation_levels,
-)
+from marketsim._formulation.interval import Horizon, Instance, IntervalData, RelaxationLevel, State
 from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.model import PREVENTIVE, Families, GridModel, market_model
 from marketsim._formulation.monitored import MonitoredKeys, merged
@@ -21,6 +14,8 @@ from marketsim._sced.problem import Problem
 from marketsim._sced.warm_starts import WarmStarts
 
 Found = TypeVar("Found")
+Levels = Sequence[RelaxationLevel]
+Method = Callable[[Problem], Found | None]  # None: it found nothing within the hard limits
 
 
 class Markets:
@@ -43,23 +38,13 @@ class Sced:
     """It keeps its models, their monitored limits and their warm starts until it is reset."""
 
     def __init__(
-        self,
-        markets: Markets,
-        devices: Devices = NO_DEVICES,
-        families: Families = PREVENTIVE,
-        binding_periods: int = 1,
-        monitored: MonitoredKeys | None = None,
+        self, markets: Markets, devices: Devices = NO_DEVICES, families: Families = PREVENTIVE
     ) -> None:
         self.markets, self.devices, self.families = markets, devices, families
-        self._binding_periods = binding_periods
-        self.reset(monitored or {})
+        self.reset({})
 
     def hard_to_soft(
-        self,
-        data: IntervalData,
-        state: State,
-        solve: Callable[[Problem], Found | None],
-        levels: Iterable[RelaxationLevel],
+        self, data: IntervalData, state: State, solve: Method[Found], levels: Levels
     ) -> Found | None:
         """The answer at the first of these levels that has one."""
         for level in levels:
@@ -67,9 +52,7 @@ class Sced:
                 return found
         return None
 
-    def solve(
-        self, data: IntervalData, state: State, solve: Callable[[Problem], Found | None]
-    ) -> Found:
+    def solve(self, data: IntervalData, state: State, solve: Method[Found]) -> Found:
         """The answer at the hardest level that has one, however dear it is."""
         levels = self.levels(data)
         found = self.hard_to_soft(data, state, solve, levels)
@@ -78,14 +61,12 @@ class Sced:
             raise softest.failure("no solution was found, even with every limit soft")
         return found
 
-    def dispatch(
-        self, data: IntervalData, state: State, solve: Callable[[Problem], Dispatch | None]
-    ) -> Dispatch:
+    def dispatch(self, data: IntervalData, state: State, solve: Method[Dispatch]) -> Dispatch:
         return self.remember(self.solve(data, state, solve))
 
-    def levels(self, data: IntervalData) -> list[RelaxationLevel]:
+    def levels(self, data: IntervalData) -> Levels:
         is_secured = bool(data.contingencies) and any(each.post_outage for each in self.families)
-        return relaxation_levels(self.markets.horizon.periods, self._binding_periods, is_secured)
+        return RelaxationLevel.in_order(len(data.load_mw), self.markets.horizon.binding, is_secured)
 
     def problem(self, instance: Instance) -> Problem:
         data, market = instance.data, self.markets.at(instance.level)
@@ -111,10 +92,11 @@ class Sced:
         families = (limits for model, _ in self._models.values() for limits in model.limits)
         return merged({limits.family.name: limits.binding_keys} for limits in families)
 
-    def reset(self, monitored: MonitoredKeys) -> None:
+    def reset(self, monitored: MonitoredKeys) -> Self:
         """Forget everything but these limits, so that what follows depends on them alone."""
         self._models: dict[MarketModel, tuple[GridModel, WarmStarts]] = {}
         self._first_limits, self._has_unshared = monitored, False
+        return self
 
     def share_limits(self, other: "Sced") -> None:
         """Have another SCED monitor what binds here, which spares it a round of LPs for each."""
@@ -126,8 +108,7 @@ class Sced:
 
     def fresh(self, families: Families) -> "Sced":
         """Another SCED of this grid, which starts from nothing but the binding limits."""
-        limits = self.binding_limits
-        return Sced(self.markets, self.devices, families, self._binding_periods, limits)
+        return Sced(self.markets, self.devices, families).reset(self.binding_limits)
 
 
 def _monitor(model: GridModel, keys: MonitoredKeys) -> None:

@@ -49,11 +49,10 @@ class WarmStarts:
 
     def _new_solver(self, lp: WarmStart) -> Solver | QuadraticSolver:
         program, market = self._model.program, self._model.market
-        if lp in _SEARCHES or market.has_flows:
-            solver = Solver(program)
-        else:
-            iteration_limit = _ITERATIONS_PER_PERIOD * market.horizon.periods
-            solver = Solver(program, market.program.shape[1], iteration_limit)
-        if market.curves.tangents and lp not in _FIXED_TANGENTS:
-            return QuadraticSolver(solver, program, market)
-        return solver
+        iterations = _ITERATIONS_PER_PERIOD * market.horizon.periods
+        is_plain = lp in _SEARCHES or market.has_flows
+        solver = (
+            Solver(program) if is_plain else Solver(program, market.program.shape[1], iterations)
+        )
+        moves_tangents = market.curves.tangents and lp not in _FIXED_TANGENTS
+        return QuadraticSolver(solver, program, market) if moves_tangents else solver

@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 
@@ -33,9 +33,8 @@ class DayAhead(Process):
         costs_to_idle = (units.min_mw > 0) | (units.costs.no_load > 0)
         self._committable = units.in_service & ~units.must_run & (units.min_mw >= 0) & costs_to_idle
         self._committable[inputs.actual.variable] = False
-        hourly = partial(Horizon, simulation.system, hours=1.0)
-        self._markets = cache(lambda hours: Markets(hourly(hours)))
-        self._commitment_markets = cache(lambda hours: Markets(hourly(hours), self._committable))
+        self._markets = cache(lambda hours: Markets(Horizon(simulation.system, hours, 1.0, hours)))
+        self._commitment_markets = cache(lambda horizon: Markets(horizon, self._committable))
 
     def run(self, clock: Clock) -> Activity:
         schedule = self._simulation.detailed[0].schedule
@@ -49,7 +48,7 @@ class DayAhead(Process):
     def _clear(self, step: int, day: Day) -> None:
         inputs, data, hours = self._inputs, self._data(step, day), len(day.hours)
         # One SCED serves all of the day's DC-OPFs, which are nearly the same LP.
-        static = Sced(self._markets(hours), binding_periods=hours)
+        static = Sced(self._markets(hours))
         first: Committed | None = None
         for grids in self._simulation.commitments:
             began, committed = time.perf_counter(), None
@@ -76,15 +75,13 @@ class DayAhead(Process):
         self, static: Sced, data: IntervalData, grids: list[SimulatedGrid], first: Committed | None
     ) -> Committed:
         """A grid with devices commits in two stages, the first of which may be given."""
-        grid, hours, settings = grids[0], len(data.load_mw), self._inputs.scenario.commitment
-        initial = self._initial(data, grids)
+        grid, initial = grids[0], self._initial(data, grids)
         starting = data.starting if initial.was_on is None else self._committable & ~initial.was_on
         undecided = replace(data, starting=starting, initial_conditions=initial)
 
         def solve(devices: Devices, stage_one: StageOne | None) -> Committed:
-            sced = Sced(self._commitment_markets(hours), devices, binding_periods=hours)
-            seconds = settings.time_limit.total_seconds()
-            return commit(sced, undecided, grid.state, settings.gap, seconds, stage_one)
+            sced = Sced(self._commitment_markets(static.markets.horizon), devices)
+            return commit(sced, undecided, grid.state, self._inputs.scenario.commitment, stage_one)
 
         first, devices = first or solve(NO_DEVICES, None), _hourly_devices(grid)
         if not len(devices):
@@ -121,9 +118,8 @@ class DayAhead(Process):
             commitment = self._commitment(grid, on, day.steps_per_hour)
         if inputs.settles or len(inputs.case.stores):
             positions = Positions.of(self._priced(static, data, grid), len(day.hours))
-        return DayAheadSchedule(
-            day.first_step, day.end_step, day.steps_per_hour, commitment, positions
-        )
+        steps = day.first_step, day.end_step, day.steps_per_hour
+        return DayAheadSchedule(*steps, commitment, positions)
 
     def _priced(self, static: Sced, data: IntervalData, grid: SimulatedGrid) -> Dispatch:
         stage_one, devices = dcopf(static, data, grid.state), _hourly_devices(grid)
@@ -131,7 +127,7 @@ class DayAhead(Process):
             return stage_one
         is_two_stage = self._inputs.scenario.dispatch.signs == "two_stage"
         rule = SIGN_RULES["two_stage" if is_two_stage else "warm"]
-        sced = Sced(static.markets, devices, binding_periods=len(data.load_mw))
+        sced = Sced(static.markets, devices)
         static.share_limits(sced)
         start = replace(grid.state, signs=None)
         found = facts_dispatch(sced, data, start, rule, Known(lambda: stage_one))

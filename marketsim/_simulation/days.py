@@ -15,13 +15,9 @@ _HOUR = timedelta(hours=1)
 @dataclass(frozen=True)
 class Day:
     hours: range  # rows of the day-ahead series, the look-ahead included
-    binding_hours: int  # to midnight
     first_step: int
+    end_step: int  # the midnight after it
     steps_per_hour: int
-
-    @property
-    def end_step(self) -> int:
-        return self.first_step + self.binding_hours * self.steps_per_hour
 
 
 def day_at(inputs: Inputs, step: int) -> Day:
@@ -35,7 +31,7 @@ def day_at(inputs: Inputs, step: int) -> Day:
     midnight = next(hour for hour in count(first) if hourly.local(hour).date() != today)
     beyond = -(-inputs.scenario.commitment.lookahead // _HOUR)
     hours = range(first, min(midnight + beyond, rows))
-    return Day(hours, midnight - first, first * per_hour - late, per_hour)
+    return Day(hours, first * per_hour - late, midnight * per_hour - late, per_hour)
 
 
 def known_service(inputs: Inputs, step: int, day: Day) -> Service:

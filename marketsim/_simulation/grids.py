@@ -74,8 +74,8 @@ class FactsGrid(SimulatedGrid):
         ramps = shared.intervals.system.ramp_mw_per_min[inputs.case.generators.in_service]
         self._has_ramps = bool(np.isfinite(ramps).any())
         # Corrective security starts from the preventive answer, so that it never costs more.
-        self._preventive = Sced(shared.markets, inputs.devices, PREVENTIVE)
-        self._preventive_state = self._next_preventive_state = self.state
+        self._preventive = SimulatedGrid(grid, shared, Sced(shared.markets, inputs.devices))
+        self._next_preventive_state = self.state
 
     def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
         assert static
@@ -84,10 +84,9 @@ class FactsGrid(SimulatedGrid):
         self.shared.static.share_limits(self.sced)
         stage_one, preventive = self.stage_one(data, static, self.shared.static), None
         if data.contingencies and self.sced.families is CORRECTIVE:
-            own = self._preventive_state
+            own, sced = self._preventive.state, self._preventive.sced
             start = replace(self.state, setpoints=own.setpoints, signs=own.signs)
-            known = Known(stage_one, own.signs)
-            preventive = facts_dispatch(self._preventive, data, start, self._rule, known)
+            preventive = facts_dispatch(sced, data, start, self._rule, Known(stage_one, own.signs))
             self._next_preventive_state = preventive.next_state()
         known = Known(stage_one, self.state.signs, preventive)
         return facts_dispatch(self.sced, data, self.state, self._rule, known)
@@ -102,16 +101,15 @@ class FactsGrid(SimulatedGrid):
 
     def advance(self, outcome: Outcome) -> None:
         super().advance(outcome)
-        self._preventive_state = self._next_preventive_state
+        self._preventive.state = self._next_preventive_state
 
     def save(self) -> Saved:
-        preventive = {"state": self._preventive_state, "limits": self._preventive.binding_limits}
-        return super().save() | {"preventive": preventive}
+        return super().save() | {"preventive": self._preventive.save()}
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
-        self._preventive_state = self._next_preventive_state = State(**saved["preventive"]["state"])
-        self._preventive.reset(saved["preventive"]["limits"])
+        self._preventive.restore(saved["preventive"])
+        self._next_preventive_state = self._preventive.state
 
 
 class SwitchingGrid(SimulatedGrid):

@@ -19,14 +19,12 @@ from marketsim._simulation.state import SimulationState
 from marketsim._simulation.tables import Tables
 from marketsim._solver.highs import SolverFailure
 
+Checkpoint = tuple[int, Saved]  # the count of steps done, and the state of each process
+
 
 def simulate(
-    inputs: Inputs,
-    recorder: Recorder,
-    resume: tuple[int, Saved] | None = None,
-    on_step: Callable[[int], None] | None = None,
+    inputs: Inputs, recorder: Recorder, resume: Checkpoint | None, on_step: Callable[[int], None]
 ) -> None:
-    """`resume` is a checkpoint's count of steps done and its state."""
     inputs = replace(inputs, outages=inputs.outages + random_outages(inputs, inputs.devices))
     processes = _processes(SimulationState(inputs, recorder))
     clock = Clock(inputs.timeline, resume[0] if resume else 0)
@@ -47,8 +45,7 @@ def simulate(
             yield clock.until(step, Phase.CLOSE)
             if (step + 1) % every == 0 or step + 1 == last:
                 checkpoint(step + 1)
-            if on_step:
-                on_step(step)
+            on_step(step)
 
     if resume:
         restore(resume[1])

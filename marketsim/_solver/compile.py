@@ -8,6 +8,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,10 @@ class Use:
     scale: Floats
     constant: Floats
 
+    @cached_property
+    def is_plain(self) -> bool:
+        return bool((self.scale == 1).all() and not self.constant.any())
+
 
 @dataclass(frozen=True)
 class CompiledModel:
@@ -65,7 +70,8 @@ class CompiledModel:
         for use in self.uses:
             if use.parameter not in values:
                 continue
-            new = np.asarray(values[use.parameter]).take(use.index) * use.scale + use.constant
+            new = np.asarray(values[use.parameter]).take(use.index)
+            new = new if use.is_plain else new * use.scale + use.constant
             if use.array == "matrix":
                 self.program.edit(use.places, new)
             elif use.array == "offset":
@@ -157,9 +163,8 @@ class Compiler:
         return np.array(values, dtype=float)
 
     def _note_use(self, array: str, place: int, expression: Expression) -> float:
-        entry, scale, constant = (
-            (expression, 1.0, 0.0) if id(expression) in self._entry else _affine(expression)
-        )
+        is_entry = id(expression) in self._entry
+        entry, scale, constant = (expression, 1.0, 0.0) if is_entry else _affine(expression)
         if not scale:
             return constant
         name, size, index = self._entry[id(entry)]

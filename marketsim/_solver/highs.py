@@ -9,10 +9,8 @@ from marketsim._errors import RunError
 from marketsim._solver.program import BoundsAndCosts, Program
 
 Status = highspy.HighsModelStatus
-_ALWAYS = {
-    "output_flag": False,
-    "small_matrix_value": 1e-12,  # the default drops small PTDFs that add up on a large grid
-}
+# The default for small values would drop PTDFs that add up on a large grid.
+_ALWAYS = {"output_flag": False, "small_matrix_value": 1e-12}
 
 
 class SolverFailure(RunError):

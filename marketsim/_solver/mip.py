@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim._arrays import Floats
 from marketsim._solver.highs import SolverFailure, Status, load, new_highs
-from marketsim._solver.program import BoundsAndCosts, Program
+from marketsim._solver.program import Program
 
 # The last two come only from a caller's own options, and prove no more than the bound says.
 _ANSWERED = Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kObjectiveTarget
@@ -28,19 +28,13 @@ def relative_gap(objective: float, bound: float) -> float:
 
 
 def solve_mip(
-    program: Program,
-    bounds: BoundsAndCosts,
-    gap: float,
-    seconds: float,
-    guess: Floats | None = None,
-    **options: bool | float | str,
+    program: Program, gap: float, seconds: float, guess: Floats | None = None, **options: float
 ) -> MipResult:
     """`guess` holds values for the integer columns, which HiGHS completes if it can."""
+    options |= {"mip_rel_gap": gap, "time_limit": max(seconds, 1e-3)}
     for presolve in ("choose", "off"):
-        highs = new_highs(
-            mip_rel_gap=gap, time_limit=max(seconds, 1e-3), presolve=presolve, **options
-        )
-        load(highs, program, bounds, integral=True)
+        highs = new_highs(presolve=presolve, **options)
+        load(highs, program, program.bounds, integral=True)
         if guess is not None:
             highs.setSolution(len(guess), program.integers.astype(np.int32), guess)
         highs.run()

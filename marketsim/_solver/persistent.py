@@ -21,6 +21,7 @@ class PersistentModel:
         self._program = program
         self.highs: Any = new_highs(**WARM)  # highspy's stubs lack some of its methods
         self._values, self._edits = program.values, -1  # as last sent
+        self._stops = np.nan, 0
         self.forget()
 
     def forget(self) -> None:
@@ -58,6 +59,12 @@ class PersistentModel:
         if len(at):
             accept(highs, highs.changeRowsBounds(len(at), at, lower[at], upper[at]))
 
+    def stop_at(self, objective: float, iterations: int) -> None:
+        if self._stops != (objective, iterations):
+            self._stops = objective, iterations
+            self.highs.setOptionValue("objective_bound", objective)
+            self.highs.setOptionValue("simplex_iteration_limit", iterations)
+
     def remove(self, columns: Ints) -> Ints:
         """Take out those of these active columns that the basis can spare, and return them."""
         assert self._sent
@@ -87,9 +94,8 @@ class PersistentModel:
             starts, rows, values = entries.indptr[:-1], entries.indices, entries.data
         status = self.highs.addCols(count, zeros, zeros, zeros, len(rows), starts, rows, values)
         accept(self.highs, status)
-        sent.cost, sent.lower, sent.upper = (
-            np.append(each, zeros) for each in (sent.cost, sent.lower, sent.upper)
-        )
+        grown = (np.append(each, zeros) for each in (sent.cost, sent.lower, sent.upper))
+        sent.cost, sent.lower, sent.upper = grown
 
     def _add_rows(self, sent: BoundsAndCosts) -> None:
         """The new rows are deactivated until `send` gives them their bounds."""
@@ -113,10 +119,9 @@ class PersistentModel:
     def _edit(self, bounds: BoundsAndCosts) -> bool:
         """Send the changed coefficients, if they are few. Those of deactivated rows can wait."""
         program = self._program
-        matters = (bounds.row_lower > -np.inf) | (bounds.row_upper < np.inf)
         places = (program.values != self._values).nonzero()[0]
         rows = program.starts.searchsorted(places, side="right") - 1
-        matters = matters[rows]
+        matters = (bounds.row_lower[rows] > -np.inf) | (bounds.row_upper[rows] < np.inf)
         if matters.all():
             self._edits = program.edits
         elif not matters.any():

@@ -7,7 +7,6 @@ import numpy as np
 
 from marketsim._arrays import Floats
 from marketsim._solver.cold import solve_cold
-from marketsim._solver.duality import above_any_cost, dual_bound
 from marketsim._solver.highs import Status
 from marketsim._solver.persistent import PersistentModel
 from marketsim._solver.program import BoundsAndCosts, Program
@@ -15,6 +14,7 @@ from marketsim._solver.reduced_cost_fixing import ReducedCostFixing
 
 _MOST_RESTARTS = 2_000
 _ENTRIES_PER_ITERATION = 1_000  # a large, dense LP gets a higher limit, as its restarts cost more
+_NOISE = 1e-9  # of the largest multiplier
 _ORDERLY = Status.kOptimal, Status.kObjectiveBound, Status.kIterationLimit
 
 
@@ -67,15 +67,14 @@ class Solver:
         """
         highs, transposed = self._model.highs, self._program.transposed
         fixed_cost, by_size = float(bounds.cost @ x), len(transposed.data) // _ENTRIES_PER_ITERATION
-        highs.setOptionValue("objective_bound", limit - fixed_cost)
-        highs.setOptionValue("simplex_iteration_limit", max(self._iteration_limit, by_size))
+        self._model.stop_at(limit - fixed_cost, max(self._iteration_limit, by_size))
         for _ in range(_MOST_RESTARTS):
             highs.run()
             status, found = highs.getModelStatus(), highs.getSolution()
             if status not in _ORDERLY and highs.getDualRayExist()[1]:
                 ray = highs.getDualRay()[2]
                 reduced_cost = -(transposed @ ray)
-                if dual_bound(self._fixing.fixed(bounds), ray, reduced_cost) > 0:
+                if _dual_bound(self._fixing.fixed(bounds), ray, reduced_cost) > 0:
                     return reduced_cost, None
             if not found.dual_valid:
                 break
@@ -87,8 +86,8 @@ class Solver:
                 return reduced_cost, Solution(bounds, x, dual, reduced_cost, objective, objective)
             if status == Status.kObjectiveBound:
                 return reduced_cost, None
-            limit = min(limit, above_any_cost(bounds))
-            if dual_bound(self._fixing.fixed(bounds), dual, reduced_cost) > limit:
+            limit = min(limit, _above_any_cost(bounds))
+            if _dual_bound(self._fixing.fixed(bounds), dual, reduced_cost) > limit:
                 return reduced_cost, None
             if status != Status.kIterationLimit:
                 break
@@ -106,6 +105,27 @@ class Solver:
         found, objective = highs.getSolution(), highs.getObjectiveValue() + bounds.offset
         x, dual, reduced_cost = map(_array, (found.col_value, found.row_dual, found.col_dual))
         return Solution(bounds, x, dual, reduced_cost, objective, objective)
+
+
+def _dual_bound(bounds: BoundsAndCosts, dual: Floats, reduced_cost: Floats) -> float:
+    """The least that the objective can be, by weak duality. Any multipliers give a valid bound."""
+    noise = _NOISE * np.abs(dual).max(initial=0)
+    by_rows = _least(dual, bounds.row_lower, bounds.row_upper, noise)
+    return by_rows + _least(reduced_cost, bounds.lower, bounds.upper, noise) - 10 * noise
+
+
+def _above_any_cost(bounds: BoundsAndCosts) -> float:
+    """More than any point within the bounds costs. A dual bound above it proves infeasibility."""
+    cost = bounds.cost
+    dearest = float(cost @ np.where(cost > 0, bounds.upper, np.where(cost, bounds.lower, 0)))
+    return dearest + 0.01 * abs(dearest) + 1
+
+
+def _least(weights: Floats, lower: Floats, upper: Floats, noise: float) -> float:
+    """The least value of weights @ x within bounds, taking noise on an open side as zero."""
+    bound = np.where(weights > 0, lower, upper)
+    counts = np.where(np.isfinite(bound), weights != 0, np.abs(weights) > noise)
+    return float(weights[counts] @ bound[counts])
 
 
 def _array(values: list[float]) -> Floats:

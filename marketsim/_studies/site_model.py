@@ -84,7 +84,7 @@ class SiteModel:
         self.branch: Ints = devices.branch
         self._kind, self._range = DEVICE_KINDS[devices.kind[0]], (devices.low[0], devices.high[0])
         self._snapshots = [
-            _Snapshot(Sced(markets, devices, monitored=limits), static) for static in statics
+            _Snapshot(Sced(markets, devices).reset(limits), static) for static in statics
         ]
 
     @property

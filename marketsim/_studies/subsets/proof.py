@@ -16,7 +16,7 @@ from marketsim._studies.subsets.base import Evaluate, Evaluation, Goal, Members,
 StateMilp = Callable[[list[Evaluation]], Program]
 
 # For a MILP that is handed a good answer, and has few binaries left to settle.
-LEAN: dict[str, bool | float | str] = {
+LEAN: dict[str, float] = {
     "mip_heuristic_effort": 0.0,
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
@@ -42,7 +42,7 @@ def prove(
         program = counted(milp(evaluations), goal.most, rejected)
         guess = indicator(program, incumbent.members) if incumbent else None
         # Half the gap, so that the exact cost of its answer meets the whole.
-        result = solve_mip(program, program.bounds, goal.gap / 2, goal.seconds_left, guess)
+        result = solve_mip(program, goal.gap / 2, goal.seconds_left, guess)
         bound = max(bound, result.bound)
         if result.x is None:
             break

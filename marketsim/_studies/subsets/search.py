@@ -138,7 +138,7 @@ class _SmallMilps:
         bounds, binary = program.bounds, program.integers
         bounds.fix_columns(binary, guess := indicator(program, start.members))
         bounds.lower[binary[free]], bounds.upper[binary[free]] = 0, 1
-        x = solve_mip(program, bounds, goal.gap, goal.seconds_left / 2, guess, **LEAN).x
+        x = solve_mip(program, goal.gap, goal.seconds_left / 2, guess, **LEAN).x
         evaluation = None if x is None else self._evaluate(members_of(program, x))
         best = cheaper(start, evaluation)
         return start if best is start else without_idle(self._evaluate, best)

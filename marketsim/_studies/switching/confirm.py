@@ -9,26 +9,19 @@ from marketsim._arrays import Ints
 from marketsim._errors import InputError
 from marketsim._methods.two_stage import dcopf
 from marketsim._network import graph
-from marketsim._network.lodf import Contingencies
+from marketsim._network.lodf import Contingencies, SecuredTopology
 from marketsim._network.topology import Topology
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.sced import Markets, Sced
+from marketsim._sced.sced import Sced
 
 
-class Confirmer:
-    def __init__(self, markets: Markets) -> None:
-        self._sced = Sced(markets)
-        self._grid = lru_cache(maxsize=2)(_switched_grid)
-
-    def switched(self, closed: Dispatch, opened: Ints) -> Dispatch | None:
-        """The same interval with these lines open, or None if they may not be open together."""
-        if not len(opened):
-            return closed
-        data, state = closed.data, closed.start
-        grid = self._grid(data.topology, data.contingencies, tuple(opened.tolist()))
-        if grid is None:
-            return None
-        return dcopf(self._sced, replace(data, topology=grid[0], contingencies=grid[1]), state)
+def switched(sced: Sced, closed: Dispatch, opened: Ints) -> Dispatch | None:
+    """The same interval with these lines open, or None if they may not be open together."""
+    if not len(opened):
+        return closed
+    if (grid := _opened(closed.data.topology, closed.data.contingencies, *opened)) is None:
+        return None
+    return dcopf(sced, replace(closed.data, topology=grid[0], contingencies=grid[1]), closed.start)
 
 
 def keeping_whole(topology: Topology, opened: Ints) -> Ints:
@@ -47,9 +40,8 @@ def keeping_whole(topology: Topology, opened: Ints) -> Ints:
         opened = np.delete(opened, splits.argmax())
 
 
-def _switched_grid(
-    base: Topology, contingencies: Contingencies | None, opened: tuple[int, ...]
-) -> tuple[Topology, Contingencies | None] | None:
+@lru_cache(maxsize=2)  # A SCED keeps its model for as long as it gets the same topology object.
+def _opened(base: Topology, secured: Contingencies | None, *opened: int) -> SecuredTopology | None:
     in_service = base.in_service.copy()
     in_service[list(opened)] = False
     try:
@@ -58,7 +50,7 @@ def _switched_grid(
         return None
     if topology.islands > base.islands:
         return None
-    listed = np.setdiff1d(contingencies.branch if contingencies else opened, opened).astype(int)
+    listed = np.setdiff1d(secured.branch if secured else opened, opened).astype(int)
     if not len(listed):
         return topology, None
     # Outages that split the grid go unchecked, so making one would pass for a saving.

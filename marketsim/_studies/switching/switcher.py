@@ -16,7 +16,7 @@ from marketsim._sced.sced import Markets, Sced
 from marketsim._studies.subsets.base import Evaluate, Evaluation, Goal, Members, noise
 from marketsim._studies.subsets.proof import prove
 from marketsim._studies.subsets.search import descend, every_subset, explore, without_idle
-from marketsim._studies.switching.confirm import Confirmer, keeping_whole
+from marketsim._studies.switching.confirm import keeping_whole, switched
 from marketsim._studies.switching.model import SwitchingModel
 
 MOST_ENUMERATED = 200  # up to so many subsets, or with one line to open, every one is tried
@@ -41,7 +41,7 @@ class Switcher:
         self.reset()
 
     def reset(self) -> None:
-        self.confirmer = Confirmer(self._markets)
+        self.confirming = Sced(self._markets)
         self.angle_form = Sced(self._angle_markets, families=())
 
     def switch(self, closed: Dispatch, last_open: Ints) -> Switched:
@@ -173,7 +173,7 @@ class _Interval:
         members = frozenset(self._lines.searchsorted(opened).tolist())
         if members == self._members:
             return self._incumbent
-        if (dispatch := self._switcher.confirmer.switched(self._closed, opened)) is None:
+        if (dispatch := switched(self._switcher.confirming, self._closed, opened)) is None:
             return None
         margin = noise(dispatch.objective) * (2 if len(members) < len(self._members) else -1)
         to_beat = self._incumbent.level, self._incumbent.objective + margin
@@ -196,6 +196,5 @@ class _Interval:
 def _is_uncongested(dispatch: Dispatch) -> bool:
     """With one price throughout each island, not even a copper plate costs less."""
     prices = (dispatch.prices(t) for t in range(len(dispatch.flow_mw)))
-    return dispatch.level.is_hard and not any(
-        (np.abs(lmp - energy) > _SAME_PRICE).any() for lmp, energy in prices
-    )
+    is_congested = any((np.abs(lmp - energy) > _SAME_PRICE).any() for lmp, energy in prices)
+    return dispatch.level.is_hard and not is_congested
