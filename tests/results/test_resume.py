@@ -203,3 +203,13 @@ def test_a_solver_failure_leaves_the_model_and_a_run_to_resume(tmp_path, monkeyp
     assert stored_intervals(out) == 5
     assert_same_run(simulate(path, out, resume=True), unbroken)
     assert not (out / "failed_model.mps").exists()
+
+
+def test_an_unfinished_run_of_another_release_is_not_resumed(tmp_path, monkeypatch):
+    path, out, versions = write_scenario(tmp_path), tmp_path / "out", _run.versions()
+    stop_at(path, out, 8)
+    before = contents(out)
+    monkeypatch.setattr(_run, "versions", lambda: versions | {"marketsim": "9.0.0"})
+    with pytest.raises(InputError, match=rf"was {versions['marketsim']} and is now 9\.0\.0"):
+        simulate(path, out, resume=True)
+    assert contents(out) == before
