@@ -1,7 +1,8 @@
 """This checkout against another commit: the time, the memory and the results, as Markdown.
 
 Both run on the packages that are installed here, in fresh processes that share one core.
-The exit status is 1 if a run fails or a cost differs. See docs/performance.md.
+The exit status is 1 if a run fails, or a cost differs without a tie before it.
+See docs/performance.md.
 """
 
 import argparse
@@ -10,6 +11,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -26,6 +28,7 @@ from harness.scenarios import INTERVALS_A_DAY, POLISH, scenario
 
 CHECKOUT = BENCHMARKS.parent
 POLISH_INTERVAL = "polish-interval"
+SAME_MW = 1e-5
 MEASURES: dict[str, Callable[[Run], float]] = {
     "whole run, s": lambda run: run.seconds.sum(),
     "an interval, ms": lambda run: 1000 * run.interval_seconds,
@@ -102,18 +105,39 @@ def timing_rows(name: str, pairs: list[tuple[Run, Run]]) -> list[tuple[object, .
     return rows
 
 
-def differences(theirs: Run, ours: Run) -> tuple[float, float | None, float]:
-    """The largest in any interval: of a cost as a share, of an output in MW, and of a set-point."""
+@dataclass(frozen=True)
+class Differences:
+    """The largest in any interval."""
+
+    cost: float  # as a share
+    output_mw: float | None
+    setpoint: float
+    first_tie: str | None  # the first interval with another dispatch, if no cost differs up to it
+
+    @property
+    def is_explained(self) -> bool:
+        """From a tie on, ramps may lead each side along a path of its own."""
+        return self.cost <= TOLERANCE or self.first_tie is not None
+
+    def cells(self) -> list[str]:
+        sizes = self.cost, self.output_mw, self.setpoint
+        return [*("not stored" if s is None else f"{s:.1g}" for s in sizes), self.first_tie or ""]
+
+
+def differences(theirs: Run, ours: Run) -> Differences:
     before, now = theirs.results, ours.results
-    costs, new_costs = before.intervals.filter(regex="_cost$"), now.intervals
-    cost = ((new_costs[costs.columns] - costs).abs() / costs.abs().clip(lower=1)).to_numpy().max()
-    mw = (
-        (now.dispatch["mw"] - before.dispatch["mw"]).abs().max()
-        if "dispatch" in now.tables
-        else None
-    )
-    moved = _setpoints(ours).sub(_setpoints(theirs), fill_value=0)
-    return float(cost), mw, float(np.abs(moved.to_numpy()).max(initial=0))
+    costs = before.intervals.filter(regex="_cost$")
+    share = (now.intervals[costs.columns] - costs).abs() / costs.abs().clip(lower=1)
+    cost = share.to_numpy().max(axis=1)
+    setpoint = _setpoints(ours).sub(_setpoints(theirs), fill_value=0).abs().to_numpy()
+    output_mw, first_tie = None, None
+    if "dispatch" in now.tables:
+        apart = (now.dispatch["mw"] - before.dispatch["mw"]).abs().groupby(now.dispatch["time"])
+        by_interval = apart.max()
+        output_mw, first = by_interval.max(), int((by_interval > SAME_MW).argmax())
+        if output_mw > SAME_MW and cost[: first + 1].max() <= TOLERANCE:
+            first_tie = f"{by_interval.index[first]:%Y-%m-%d %H:%M}"
+    return Differences(cost.max(), output_mw, setpoint.max(initial=0), first_tie)
 
 
 def _setpoints(run: Run) -> pd.DataFrame:
@@ -136,13 +160,10 @@ def compare(bench: Bench, other: Path) -> list[str]:
     print_table(f"Medians of {bench.options.repeats} pairs of runs", header, rows())
     print_table(
         "The largest difference in any interval",
-        ["scenario", "cost, as a share", "output, MW", "set-point"],
-        [
-            (name, *("not stored" if d is None else f"{d:.1g}" for d in found[name]))
-            for name in found
-        ],
+        ["scenario", "cost, as a share", "output, MW", "set-point", "first tie"],
+        [(name, *each.cells()) for name, each in found.items()],
     )
-    return [name for name, (cost, _, _) in found.items() if not cost <= TOLERANCE]
+    return [name for name, each in found.items() if not each.is_explained]
 
 
 def main() -> None:

@@ -46,7 +46,8 @@ def repaired(
 ) -> Candidate | None:
     """Flip signs while that pays. Each LP's optimum is feasible in the next one."""
     best, idle, target = None, 0, to_beat(problem, incumbent)
-    flipped_source = f"{guess.source}+flip"
+    # HiGHS passes this cost long before it proves a guess infeasible.
+    hopeless, flipped_source = target + max(abs(target), 1.0), f"{guess.source}+flip"
     for flips in count():
         is_behind = best is None or best.objective >= target
         if idle > _MOST_IDLE_FLIPS or (is_behind and flips > _MOST_FLIPS_BEHIND):
@@ -54,8 +55,8 @@ def repaired(
         if guess.signs.tobytes() in tried:
             break
         tried.add(guess.signs.tobytes())
-        found = Candidate.of(guess, problem.solve(problem.bounds(guess.signs), guess.warm_start))
-        if found is None:
+        solution = problem.solve(problem.bounds(guess.signs), guess.warm_start, hopeless)
+        if (found := Candidate.of(guess, solution)) is None:
             break
         best = cheaper(problem, best, found)
         idle = 0 if best is found else idle + 1

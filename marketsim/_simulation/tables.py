@@ -1,6 +1,5 @@
 """Each interval's rows in the tables, grid by grid."""
 
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -60,7 +59,7 @@ class Tables(Listener):
 
     def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
         for violation in dispatch.violations:
-            row = asdict(violation)
+            row = dict(vars(violation))
             index = row.pop("index")
             if violation.kind in ("shortage", "surplus"):
                 row["bus"] = int(self._inputs.case.buses.number[index])
