@@ -37,7 +37,7 @@ def peers(bench: Bench) -> list[Target]:
     contenders = {
         "Pyomo, persistent, update checks off": ("pyomo", "tuned", every),
         "Pyomo, persistent, as it comes": ("pyomo", "default", every),
-        "Egret, lazy shift factors, CBC": ("egret", "ptdf", some),
+        "Egret, lazy PTDFs, CBC": ("egret", "ptdf", some),
         "Egret, angles": ("egret", "angles", few),
         "PyPSA, all snapshots in one solve": ("pypsa", "together", many),
         "PyPSA, rolling": ("pypsa", "rolling", few),
