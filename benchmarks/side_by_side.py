@@ -52,9 +52,9 @@ def parse_options() -> argparse.Namespace:
     add("--repeats", type=int, default=3, metavar="N", help="runs of each side")
     add("--clock", choices=CLOCKS, default="cpu", help="by the wall, the sides take turns")
     add("--time-limit", type=int, default=3600, metavar="N", help="seconds for any one run")
-    options = parser.parse_args()
-    if options.repeats < 1:
-        parser.error("--repeats must be at least 1")
+    options = parser.parse_intermixed_args()
+    if min(options.repeats, options.time_limit) < 1:
+        parser.error("--repeats and --time-limit must be at least 1")
     return options
 
 

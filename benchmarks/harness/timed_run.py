@@ -47,4 +47,7 @@ def main(scenario: str, out: str, clock: str, file: str, tree: str | None = None
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    try:
+        main(*sys.argv[1:])
+    except marketsim.InputError as error:
+        sys.exit(str(error))

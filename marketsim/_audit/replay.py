@@ -123,7 +123,7 @@ class GridReplay:
 
         kinds = set(violations["kind"])
         status = "insecure" if "contingency" in kinds else "ok"
-        if kinds & {"shortage", "surplus", "overload"}:
+        if kinds - {"contingency", "reserve"}:
             status = "relaxed"
         logged = row[f"{grid}_status"][0]
         findings.require("penalties", logged == status, f"the status is {logged}, not {status}")

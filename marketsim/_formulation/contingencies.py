@@ -123,7 +123,7 @@ class Corrective(ContingencyLimits):
     def __init__(self, flows: Flows, devices: DeviceRows, data: IntervalData) -> None:
         super().__init__(flows, devices, data)
         self.copies: dict[tuple[int, int], slice] = {}  # by period and lost branch
-        self._series_ptdf: dict[int, Floats] = {}  # of each of those lost branches
+        self._series_ptdf: dict[int, Floats] = {}  # all flows per MW of u on a lost branch
 
     def groups(self, keys: Ints) -> Iterable[Ints]:
         for t, lost in sorted({(t, lost) for t, _, lost, _ in keys.tolist()}):
@@ -140,27 +140,27 @@ class Corrective(ContingencyLimits):
 
     def unmoved_device_flows(self, flow_mw: Floats, setpoints: Floats) -> Floats:
         """The flow through each post-outage copy of a device, if no device moved."""
-        grid, lodf, after = self.contingencies, [self.lodf(r) for r in setpoints], [np.empty(0)]
+        outages, lodf, after = self.contingencies, list(map(self.lodf, setpoints)), [np.empty(0)]
         for t, lost in self.copies:
-            added_mw = lodf[t].on_devices(grid.of(np.array([lost])))[0] * flow_mw[t, lost]
-            after.append(flow_mw[t, grid.device_branch] + added_mw)
+            added_mw = lodf[t].on_devices(outages.of(np.array([lost])))[0] * flow_mw[t, lost]
+            after.append(flow_mw[t, outages.device_branch] + added_mw)
         return np.concatenate(after)
 
     def needs_move(self, lost: int, flow_mw: Floats, setpoints: Floats, allowed_mw: Floats) -> bool:
         """Whether unmoved devices would break a limit after this outage."""
-        grid = self.contingencies
-        by_devices = self.lodf(setpoints).by_devices[:, grid.of(np.array([lost]))[0]]
-        ptdf = self._series_ptdf[lost] + grid.per_device @ by_devices
+        outages = self.contingencies
+        by_devices = self.lodf(setpoints).by_devices[:, outages.of(np.array([lost]))[0]]
+        ptdf = self._series_ptdf[lost] + outages.per_device @ by_devices
         after_mw = flow_mw - ptdf * flow_mw[lost] / ptdf[lost]
         return bool((np.abs(after_mw) > allowed_mw + TOLERANCE_MW).any())
 
     def _add_copy(self, t: int, lost: int) -> None:
-        grid, devices = self.contingencies, self.devices
+        outages, devices = self.contingencies, self.devices
         self.copies[t, lost] = devices.add_contingency(t)
         if lost not in self._series_ptdf:
-            self._series_ptdf[lost] = grid.columns(grid.of(np.array([lost])))[:, 0]
-        copy, is_lost = np.r_[self.copies[t, lost]], grid.device_branch == lost
-        flow = self._flow_after(t, lost, grid.device_branch[~is_lost])
+            self._series_ptdf[lost] = outages.columns(outages.of(np.array([lost])))[:, 0]
+        copy, is_lost = np.r_[self.copies[t, lost]], outages.device_branch == lost
+        flow = self._flow_after(t, lost, outages.device_branch[~is_lost])
         devices.split_flows(copy[is_lost], [])
         devices.split_flows(copy[~is_lost], flow)
 
@@ -187,13 +187,14 @@ class Corrective(ContingencyLimits):
         return after_mw - ptdf * (after_mw[each, lost] / ptdf[each, lost])[:, None]
 
     def _overloads(self, instance: Instance, x: Floats, flow_mw: Floats) -> Iterator[Overloads]:
-        grid, devices = self.contingencies, self.devices
+        outages, devices = self.contingencies, self.devices
         setpoints = devices.by_period(devices.setpoints(x, devices.ranges(instance)))
         for t, allowed in enumerate(instance.data.ratings.emergency_mw + TOLERANCE_MW):
             lost = np.array([k for period, k in self.copies if period == t], dtype=int)
-            yield t, *self.lodf(setpoints[t]).worst(flow_mw[t], allowed, np.isin(grid.branch, lost))
+            has_copy = np.isin(outages.branch, lost)
+            yield t, *self.lodf(setpoints[t]).worst(flow_mw[t], allowed, has_copy)
             if len(lost):
                 after_mw = self._all_flows_after(x, t, flow_mw[t], lost)
                 branch = np.flatnonzero(np.abs(after_mw).max(axis=0) > allowed)
                 worst = np.abs(after_mw[:, branch]).argmax(axis=0)
-                yield t, branch, grid.of(lost[worst]), after_mw[worst, branch]
+                yield t, branch, outages.of(lost[worst]), after_mw[worst, branch]

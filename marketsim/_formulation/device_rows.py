@@ -17,7 +17,7 @@ from marketsim._data.devices import Devices
 from marketsim._formulation.device_kinds import DEVICE_KINDS, DeviceKind
 from marketsim._formulation.interval import Horizon, Instance
 from marketsim._solver.compile import CompiledModel, Compiler, Expression, parameter
-from marketsim._solver.program import BoundsAndCosts, Program, Start, Term
+from marketsim._solver.program import BoundsAndCosts, Offsets, Program, Term
 
 NO_FLOW_MW = 1e-6
 SAME_SERIES_MW = 0.1 * NO_FLOW_MW
@@ -82,7 +82,7 @@ class DeviceRows:
         # A set-point times this is the share by which the device changes its branch's reactance.
         self.per_flow = np.array([kind.mw_per_setpoint(1.0, b) for kind, b in laws])
         self.per_flow -= self._at_no_flow
-        self._copies: list[tuple[int, Start]] = []
+        self._copies: list[tuple[int, Offsets]] = []
         self._append(range(horizon.periods))
         self.intact_series = self.by_period(self.series)
 

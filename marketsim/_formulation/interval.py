@@ -28,6 +28,34 @@ class System:
         return self.network.case
 
 
+@dataclass(frozen=True, order=True)
+class RelaxationLevel:
+    """Which limits are soft: they may be broken at a price. A harder level sorts first."""
+
+    soft_periods: int  # at the horizon's end, in which every limit is soft
+    soft_contingencies: bool  # post-outage limits are soft in the other periods too
+    periods: int
+
+    @property
+    def is_hard(self) -> bool:
+        return not (self.soft_periods or self.soft_contingencies)
+
+    @property
+    def is_all_soft(self) -> bool:
+        return self.soft_periods == self.periods
+
+    def is_soft(self, period: Ints, post_outage: Bools | bool = False) -> Bools:
+        is_late = period >= self.periods - self.soft_periods
+        return is_late | (post_outage & self.soft_contingencies)
+
+    @staticmethod
+    @cache
+    def in_order(periods: int, settled: int, is_secured: bool) -> "tuple[RelaxationLevel, ...]":
+        advisory = periods - settled
+        steps = [(0, False), (advisory, False), (advisory, is_secured), (periods, True)]
+        return tuple(RelaxationLevel(*step, periods) for step in dict.fromkeys(steps))
+
+
 @dataclass(frozen=True, eq=False)
 class Horizon:
     """The periods that are solved together: one interval, a look-ahead or a day."""
@@ -35,7 +63,7 @@ class Horizon:
     system: System
     periods: int
     hours: float  # of one period
-    binding: int = 1  # periods. The later ones only advise, so their limits yield first.
+    settled: int = 1  # how many periods count. Later ones only advise, so their limits yield first.
 
     @property
     def ramp_mw(self) -> Floats:
@@ -126,34 +154,6 @@ class Linearisation:
     setpoints: Floats
     flow_mw: Floats | None = None
     radius: Floats | float = np.inf
-
-
-@dataclass(frozen=True, order=True)
-class RelaxationLevel:
-    """Which limits are soft: they may be broken at a price. A harder level sorts first."""
-
-    soft_periods: int  # at the horizon's end, in which every limit is soft
-    soft_contingencies: bool  # post-outage limits are soft in the other periods too
-    periods: int
-
-    @property
-    def is_hard(self) -> bool:
-        return not (self.soft_periods or self.soft_contingencies)
-
-    @property
-    def is_all_soft(self) -> bool:
-        return self.soft_periods == self.periods
-
-    def is_soft(self, period: Ints, post_outage: Bools | bool = False) -> Bools:
-        is_late = period >= self.periods - self.soft_periods
-        return is_late | (post_outage & self.soft_contingencies)
-
-    @staticmethod
-    @cache
-    def in_order(periods: int, binding: int, is_secured: bool) -> "tuple[RelaxationLevel, ...]":
-        advisory = periods - binding
-        steps = [(0, False), (advisory, False), (advisory, is_secured), (periods, True)]
-        return tuple(RelaxationLevel(*step, periods) for step in dict.fromkeys(steps))
 
 
 @dataclass(frozen=True)

@@ -25,14 +25,14 @@ class LimitFamily(ABC):
     family's own. An element's rows share one excess, which is 0 while the limit is hard.
     """
 
-    name: str  # Families with one name can take over each other's keys.
+    name: str  # Its monitored limits are saved and shared under this name.
     violation = "overload"  # its kind in violations.csv, which also names its penalty
     post_outage = False
     depends_on_setpoints = False  # Its coefficients are written anew for each linearisation.
 
     def __init__(self, flows: Flows, devices: DeviceRows, data: IntervalData) -> None:
         self.flows, self.devices, self.topology = flows, devices, data.topology
-        self.elements = len(data.topology.conducts)
+        self.elements = len(data.topology.conducts)  # By default, the elements are the branches.
 
     @abstractmethod
     def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:

@@ -21,7 +21,7 @@ from marketsim._formulation.storage import Storage
 Families = Sequence[type[LimitFamily]]
 
 INTACT_LIMITS: Families = [BranchLimits]  # ratings (3) and angle limits
-PREVENTIVE: Families = [*INTACT_LIMITS, Preventive]
+PREVENTIVE: Families = [*INTACT_LIMITS, Preventive]  # the default. N-1 needs listed contingencies.
 CORRECTIVE: Families = [*INTACT_LIMITS, Corrective]
 
 

@@ -32,7 +32,7 @@ class MonitoredLimits:
         self._row_excess = np.empty(0, dtype=int)
         self.keys, self.rows = NO_KEYS, np.empty(0, dtype=int)
         self._known: set[tuple[int, ...]] = set()
-        self._has_bound: Bools = np.empty(0, dtype=bool)
+        self._was_binding: Bools = np.empty(0, dtype=bool)
         self._written: tuple[object, ...] = ()  # what the rows' bounds were last made from
 
     def add_violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> bool:
@@ -71,14 +71,14 @@ class MonitoredLimits:
 
     def note_binding(self, dual: Floats) -> bool:
         """Remember the rows that bind, and say whether any does so for the first time."""
-        is_first = (dual[self.rows] != 0) > self._has_bound
-        self._has_bound |= is_first
+        is_first = (dual[self.rows] != 0) > self._was_binding
+        self._was_binding |= is_first
         return bool(is_first.any())
 
     @property
     def binding_keys(self) -> Ints:
         """The keys of the rows that have been noted as binding."""
-        return self.keys[self._has_bound]
+        return self.keys[self._was_binding]
 
     def _is_new(self, keys: Ints) -> Bools:
         return np.array([tuple(key) not in self._known for key in keys.tolist()], dtype=bool)
@@ -94,7 +94,7 @@ class MonitoredLimits:
             self.keys, self.rows = np.vstack([self.keys, keys]), np.append(self.rows, rows)
             self._row_excess = np.append(self._row_excess, excess)
             self._known.update(map(tuple, keys.tolist()))
-            self._has_bound = np.pad(self._has_bound, (0, len(keys)))
+            self._was_binding = np.pad(self._was_binding, (0, len(keys)))
 
 
 def _sided(quantity: list[Term], keys: Ints) -> list[Term]:

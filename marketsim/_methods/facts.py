@@ -6,6 +6,7 @@ LODFs to first order proposes the next set-points, in a trust region that shrink
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -34,7 +35,7 @@ FIRST, LATER = Effort(40, 1e-9), Effort(4, 1e-6)
 
 
 @dataclass(frozen=True)
-class Start:
+class StartingPoint:
     source: str
     setpoints: Floats
     least_objective: float = -np.inf
@@ -58,23 +59,22 @@ def facts_dispatch(
 
     def search(problem: Problem) -> Dispatch | None:
         last, level = problem.ranges.last, problem.instance.level
-        starts = [Start("stage_one" if is_first else "carried", last)]
+        starts = [StartingPoint("stage_one" if is_first else "carried", last)]
         if last.any() and stage_one.level <= level:
             objective = stage_one.objective if stage_one.level == level else -np.inf
-            starts.append(Start("stage_one", np.zeros(len(last)), objective))
+            starts.append(StartingPoint("stage_one", np.zeros(len(last)), objective))
         if known.suggested is not None:
-            starts.append(Start("milp", known.suggested))
+            starts.append(StartingPoint("milp", known.suggested))
         return _improved(problem, rule, known, starts, effort)
 
     found = sced.dispatch(data, state, search)
     if (found.setpoints == state.setpoints).all():
         return found
     # The set-points found under soft limits may be the first to allow a harder level.
-    reached = [Start(found.sign_source, found.all_setpoints)]
+    reached = [StartingPoint(found.sign_source, found.all_setpoints)]
     levels = [level for level in sced.levels(data) if level < found.level]
-    harder = sced.hard_to_soft(
-        data, state, lambda problem: _improved(problem, rule, known, reached, effort), levels
-    )
+    improve = partial(_improved, rule=rule, known=known, starts=reached, effort=effort)
+    harder = sced.hard_to_soft(data, state, improve, levels)
     return sced.remember(harder) if harder else found
 
 
@@ -90,7 +90,7 @@ def _secure_at(problem: Problem, setpoints: Floats, source: str) -> Dispatch | N
 
 
 def _improved(
-    problem: Problem, rule: SignRule, known: Known, starts: list[Start], effort: Effort
+    problem: Problem, rule: SignRule, known: Known, starts: list[StartingPoint], effort: Effort
 ) -> Dispatch | None:
     """The local optimum from the best of the starts, or None if none of them is secure."""
     ranges, best = problem.ranges, None

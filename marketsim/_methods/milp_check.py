@@ -34,7 +34,7 @@ def milp_check(
     """
     if not len(sced.devices):
         return Verdict("certified", dispatch.objective)
-    data, state, exact = dispatch.data, dispatch.start, sced.fresh(CORRECTIVE)
+    data, state, exact = dispatch.data, dispatch.state_before, sced.fresh(CORRECTIVE)
 
     def search_level(problem: Problem) -> Search | None:
         if problem.instance.level == dispatch.level:
@@ -44,7 +44,7 @@ def milp_check(
             return search
         return None if search.finished else replace(search, bound=-np.inf)
 
-    # A harder level counts if it is feasible at all, of which a corrective answer says nothing.
+    # A level that corrective set-points reach may be beyond preventive ones, so those keep theirs.
     levels = [dispatch.level] if is_preventive(sced, data) else exact.levels(data)
     search = exact.hard_to_soft(data, state, search_level, levels)
     assert search

@@ -28,7 +28,7 @@ def best_repaired(problem: Problem, guesses: Iterable[Guess]) -> Candidate | Non
     if relaxed is None:
         return best
     signs = signs_of(devices.flow_mw(relaxed.x), best.guess.signs if best else 1)
-    if best:  # After an outage, a relaxation with no rating to keep says nothing of the flow.
+    if best:  # A post-outage flow without a hard rating is arbitrary there, so keep its sign.
         is_loose = np.isinf(problem.ranges.rating_mw) & devices.post_outage
         signs = np.where(is_loose, best.guess.signs, signs)
     guess = Guess(signs, "bound", WarmStart.LP_RELAXATION_SIGNS)
@@ -46,7 +46,7 @@ def repaired(
 ) -> Candidate | None:
     """Flip signs while that pays. Each LP's optimum is feasible in the next one."""
     best, idle, target = None, 0, to_beat(problem, incumbent)
-    # HiGHS passes this cost long before it proves a guess infeasible.
+    # A guess is abandoned at twice the best cost, which is quicker than proving it infeasible.
     hopeless, flipped_source = target + max(abs(target), 1.0), f"{guess.source}+flip"
     for flips in count():
         is_behind = best is None or best.objective >= target

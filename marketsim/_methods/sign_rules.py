@@ -21,7 +21,7 @@ class SignRule:
     solve: Callable[[Problem, Known], Candidate | None]
     repairs: bool = False  # It weighs all guesses, the preventive one included, and flips signs.
     may_reverse: bool = True  # A flow may leave its sign where that costs nothing.
-    # If it finds nothing feasible, so many nodes of the MILP try. A count makes runs repeat.
+    # If it finds nothing feasible, the MILP tries. A node limit keeps runs reproducible.
     rescue_nodes: float = 5_000
 
 
@@ -44,7 +44,7 @@ def apply_rule(problem: Problem, rule: SignRule, known: Known) -> Dispatch | Non
 
     def solve(_: Candidate | None) -> Candidate | None:
         best = _candidate(problem, rule, known)
-        return _settle(problem, rule, best) if best else None
+        return _moving_least(problem, rule, best) if best else None
 
     found = problem.within_limits(solve)
     if found is None:
@@ -82,7 +82,7 @@ def _best_signs(problem: Problem, incumbent: Candidate | None, nodes: float) -> 
     return incumbent and replace(incumbent, guess=milp_guess(incumbent.guess.signs))
 
 
-def _settle(problem: Problem, rule: SignRule, best: Candidate) -> Candidate:
+def _moving_least(problem: Problem, rule: SignRule, best: Candidate) -> Candidate:
     """Set-points stay unless moving them lowers the cost."""
     moved = replace(best, x=least_movement(problem, best, rule.may_reverse))
     # Other tangents of a quadratic cost, or a flow that passes through zero, may be as cheap with
@@ -101,5 +101,5 @@ def _settle(problem: Problem, rule: SignRule, best: Candidate) -> Candidate:
         signs = signs_of(problem.devices.flow_mw(unmoved.x), signs)
         better = repaired(problem, Guess(signs, "carried", WarmStart.CARRIED_SIGNS), None, set())
         if better and better.objective < to_beat(problem, best):
-            return _settle(problem, rule, better)
+            return _moving_least(problem, rule, better)
     return moved

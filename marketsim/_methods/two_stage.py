@@ -3,6 +3,7 @@
 Numbers in brackets are the paper's equations. A device makes its branch's susceptance a variable,
 so the flow (7) is a product of two variables. Once the flow's sign is known, (7) and (8) are the
 linear (9) or (10). Choosing every sign is the MILP (15)-(22). Guessing them leaves an LP.
+Our signs are +1 and -1 for its z of 1 and 0, and its least B is our B / (1 + highest set-point).
 """
 
 from collections.abc import Iterator
@@ -51,7 +52,7 @@ def fixed_sign_lp(problem: Problem, guess: Guess) -> Candidate | None:
 def two_stage(problem: Problem, known: Known) -> Candidate | None:
     """The paper's method (its Fig. 1): solve the DC-OPF, take its signs, and solve the LP."""
     signs = flow_signs(problem, known.dcopf())
-    return fixed_sign_lp(problem, Guess(signs, "stage_one", WarmStart.STAGE_ONE))
+    return fixed_sign_lp(problem, Guess(signs, "stage_one", WarmStart.TWO_STAGE))
 
 
 def carry(problem: Problem, known: Known) -> Candidate | None:
@@ -65,7 +66,7 @@ def warm(problem: Problem, known: Known) -> Candidate | None:
 
     def guesses() -> Iterator[Guess | None]:
         yield carried_guess(problem, known)
-        yield Guess(flow_signs(problem, known.dcopf()), "stage_one", WarmStart.STAGE_ONE)
+        yield Guess(flow_signs(problem, known.dcopf()), "stage_one", WarmStart.TWO_STAGE)
         yield preventive_guess(problem, known)
 
     return best_repaired(problem, filter(None, guesses()))

@@ -45,10 +45,10 @@ class Topology:
         return self._flow_of @ self._lu.solve(known) - self._shift_mw
 
     def flows_with_devices(self, injection_mw: Floats, branch: Ints, series_mw: Floats) -> Floats:
-        """The flows with these series injections, none of them on a zero-impedance branch."""
+        """The flows with these series injections. One on an open branch has no effect."""
         if not len(branch):
             return self.flows(injection_mw)
-        injection_mw = injection_mw.copy()
+        injection_mw, series_mw = injection_mw.copy(), series_mw * self._has_reactance[branch]
         np.add.at(injection_mw, self.from_bus[branch], series_mw)
         np.subtract.at(injection_mw, self.to_bus[branch], series_mw)
         flow = self.flows(injection_mw)

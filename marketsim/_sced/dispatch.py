@@ -65,7 +65,7 @@ class Dispatch:
         return self.problem.instance.data
 
     @property
-    def start(self) -> State:
+    def state_before(self) -> State:
         return self.problem.instance.state
 
     @property
@@ -202,7 +202,7 @@ class Dispatch:
         return by_copy.sum(axis=1) * self.data.device_in_service[devices.branch]
 
     def next_state(self) -> State:
-        signs, energy_mwh = self.signs, self.start.energy_mwh
+        signs, energy_mwh = self.signs, self.state_before.energy_mwh
         ahead = np.concatenate([signs[1:], signs[-1:]]) if len(signs) > 1 else signs
         energy_mwh = self.energy_mwh[0] if len(energy_mwh) else energy_mwh
         return State(self.generator_mw[0], energy_mwh, self.setpoints[0], ahead.ravel())

@@ -17,7 +17,7 @@ class WarmStart(Enum):
     """The LPs that recur. Each keeps its own basis, since it differs least from its last self."""
 
     DCOPF = auto()
-    STAGE_ONE = auto()  # the DC-OPF from the FACTS grid's state, or the LP with its signs
+    TWO_STAGE = auto()  # either stage: they are solved on different models
     CARRIED_SIGNS = auto()
     PREVENTIVE_SIGNS = auto()
     LP_RELAXATION = auto()

@@ -33,7 +33,7 @@ class DeviceLog:
         dispatch, record, branch = outcome.dispatch, self.record, self._devices.branch
         if not len(branch):
             return 0, 0
-        old, new = dispatch.start.setpoints, dispatch.setpoints[0]
+        old, new = dispatch.state_before.setpoints, dispatch.setpoints[0]
         flow_mw = dispatch.flow_mw[0, branch]
         sign = signs_of(flow_mw, without_flow=record.last_sign)
         moved, reversed_ = (old != new).nonzero()[0], (sign * record.last_sign < 0).nonzero()[0]

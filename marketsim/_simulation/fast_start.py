@@ -38,13 +38,13 @@ class FastStart:
             started |= self._start(max(own, key=lambda each: _missing_mw(each.dispatch)), grids)
         return started
 
-    def _start(self, shortest: Outcome, grids: list[SimulatedGrid]) -> bool:
-        if not _missing_mw(shortest.dispatch):
+    def _start(self, neediest: Outcome, grids: list[SimulatedGrid]) -> bool:
+        if not _missing_mw(neediest.dispatch):
             return False
-        assert shortest.schedule and shortest.schedule.commitment
-        commitment = shortest.schedule.commitment
-        period = shortest.step - shortest.schedule.first_step
-        chosen = self._worth_starting(shortest.dispatch, self._may_start(commitment, period))
+        assert neediest.schedule and neediest.schedule.commitment
+        commitment = neediest.schedule.commitment
+        period = neediest.step - neediest.schedule.first_step
+        chosen = self._worth_starting(neediest.dispatch, self._may_start(commitment, period))
         if not len(chosen):
             return False
         on, was_on = commitment.on.copy(), commitment.was_on
@@ -52,7 +52,7 @@ class FastStart:
             end = period + self._min_up[unit]
             planned = np.flatnonzero(on[end : end + self._min_down[unit], unit])
             on[period : end + (planned[0] if len(planned) else 0), unit] = True
-        if not shortest.step:  # A run may begin from any state for free.
+        if not neediest.step:  # A run may begin from any state for free.
             on[:period] = was_on = on[period]
         commitment = replace(commitment, on=on, was_on=was_on)
         for each in grids:
@@ -79,4 +79,4 @@ class FastStart:
 
 
 def _missing_mw(dispatch: Dispatch) -> float:
-    return sum(v.mw for v in dispatch.violations if v.kind in ("shortage", "overload", "reserve"))
+    return sum(v.mw for v in dispatch.violations if v.kind not in ("surplus", "contingency"))

@@ -93,11 +93,11 @@ class FactsGrid(SimulatedGrid):
 
     def stage_one(self, data: IntervalData, static: Outcome, sced: Sced) -> Callable[[], Dispatch]:
         """The DC-OPF from this grid's own state. Often it is the static grid's dispatch."""
-        ours, theirs = self.state.generator_mw, static.dispatch.start.generator_mw
+        ours, theirs = self.state.generator_mw, static.dispatch.state_before.generator_mw
         starts_alike = not self._has_ramps or ours is None or (ours == theirs).all()
         if data is static.dispatch.data and starts_alike:
             return lambda: static.dispatch
-        return cache(partial(dcopf, sced, data, self.state, WarmStart.STAGE_ONE))
+        return cache(partial(dcopf, sced, data, self.state, WarmStart.TWO_STAGE))
 
     def advance(self, outcome: Outcome) -> None:
         super().advance(outcome)

@@ -87,7 +87,7 @@ class Positions:
             dispatch.data.running,
             np.nan_to_num([dispatch.prices(t)[0] for t in range(periods)]),
             dispatch.reserve_price,
-            np.vstack([dispatch.start.energy_mwh, dispatch.energy_mwh]),
+            np.vstack([dispatch.state_before.energy_mwh, dispatch.energy_mwh]),
             dispatch.stored_energy_price,
         )
 

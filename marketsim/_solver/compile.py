@@ -20,7 +20,7 @@ from pyomo.repn import generate_standard_repn
 from scipy.sparse import csr_array
 
 from marketsim._arrays import Floats, Ints
-from marketsim._solver.program import BoundsAndCosts, Program, Start
+from marketsim._solver.program import BoundsAndCosts, Offsets, Program
 
 Expression = Any  # a Pyomo expression, or a number
 Values = Mapping[str, ArrayLike]  # by the parameter's name, in the shape of its index sets
@@ -79,7 +79,7 @@ class CompiledModel:
             else:
                 getattr(bounds, use.array)[use.places] = new
 
-    def copies(self, program: Program, starts: Sequence[Start]) -> "CompiledModel":
+    def copies(self, program: Program, starts: Sequence[Offsets]) -> "CompiledModel":
         """The copies of this model that were appended to `program`, with their indices chained."""
         row, column, entry = np.array(starts, dtype=int).reshape(-1, 3).T
         first: dict[str, Ints] = {"matrix": entry, "row_lower": row, "row_upper": row}

@@ -15,7 +15,7 @@ _MOST_SINGLE_EDITS = 48  # past this, passing the matrix again is quicker
 
 
 class PersistentModel:
-    """It has every row, but only the `active` columns. The others are fixed at given values."""
+    """It has every row, but only the `active` columns. Reduced-cost fixing sets the others."""
 
     def __init__(self, program: Program) -> None:
         self._program = program

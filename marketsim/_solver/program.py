@@ -40,7 +40,7 @@ class BoundsAndCosts:
         self.row_lower[rows], self.row_upper[rows] = -np.inf, np.inf
 
 
-class Start(NamedTuple):
+class Offsets(NamedTuple):
     """Where an appended program begins."""
 
     row: int
@@ -106,9 +106,9 @@ class Program:
         entries = _coefficients(terms).ravel(), columns.ravel(), np.arange(count + 1) * width
         return self.add_matrix(csr_array(entries, shape=(count, self.shape[1])), lower, upper)
 
-    def append(self, other: "Program") -> Start:
+    def append(self, other: "Program") -> Offsets:
         """Add another program, which shares no column with this one."""
-        start, bounds = Start(*self.shape, len(self.values)), other.bounds
+        start, bounds = Offsets(*self.shape, len(self.values)), other.bounds
         self.add_columns(other.shape[1], bounds.cost, bounds.lower, bounds.upper)
         entries = other.values, other.columns + start.column, other.starts
         shifted = csr_array(entries, shape=(other.shape[0], self.shape[1]))

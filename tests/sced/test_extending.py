@@ -1,6 +1,7 @@
 """The examples of docs/architecture.md, against plain LPs that share no code with ours."""
 
 import re
+from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
@@ -23,7 +24,7 @@ from marketsim._sced.sced import Sced
 from marketsim._simulation.grids import METHODS
 from tests.support.grids import random_grid
 from tests.support.intervals import Interval
-from tests.support.plain import EMERGENCY, devices_on, flow_map, hourly, injections
+from tests.support.plain import EMERGENCY, devices_on, flow_map, hourly, injections, run
 from tests.support.runs import write_scenario
 
 EXAMPLES = {}
@@ -133,6 +134,19 @@ def test_a_phase_shifter_keeps_its_step_and_stays_put_without_congestion(tmp_pat
     assert with_devices(Interval(grid, tmp_path), devices)[0].setpoints[0, 0] == 0
 
 
+@pytest.mark.usefixtures("shifter")
+def test_a_phase_shifter_on_an_open_branch_keeps_its_set_point_to_no_effect(tmp_path):
+    grid, devices = random_grid(0), devices_of((0, "shifter", -5.0, 5.0))
+    interval = Interval(grid, tmp_path)
+    data, state = interval.without([0]), replace(interval.state, setpoints=np.array([4.0]))
+    static = dcopf(Sced(interval.markets), data, interval.state)
+    sced, known = Sced(interval.markets, devices), Known(lambda: static)
+    found = facts_dispatch(sced, data, state, SIGN_RULES["warm"], known)
+    cost, flow_mw = grid.dispatch(opened=[0])
+    assert (found.cost, found.setpoints[0, 0]) == (pytest.approx(cost), 4)
+    assert found.flow_mw[0] == pytest.approx(flow_mw, abs=1e-6)
+
+
 @pytest.mark.parametrize("seed", [0, 1, 3])  # Their cheapest dispatches break the interface.
 def test_an_interface_is_kept_and_priced(tmp_path, seed):
     grid, families = random_grid(seed), [*PREVENTIVE, EXAMPLES["Interface"]]
@@ -147,6 +161,21 @@ def test_an_interface_is_kept_and_priced(tmp_path, seed):
         grid.load_mw[bus] += 1e-3
         assert lmp == pytest.approx((plain_cost(grid, interface=40) - expected) / 1e-3, abs=1e-3)
         grid.load_mw[bus] -= 1e-3
+
+
+def test_switching_relieves_an_interface_where_it_cannot_try_every_choice(tmp_path):
+    grid = random_grid(0, branches=12)
+    grid.rating_mw[:] = 1000
+    PREVENTIVE.append(EXAMPLES["Interface"])
+    try:
+        results = run(tmp_path, grid, compare={"switching": {"max_open": 3}})
+    finally:
+        PREVENTIVE.pop()
+    static, row = results.intervals["static_cost"][0], results.switching.iloc[0]
+    assert static == pytest.approx(plain_cost(grid, interface=40))
+    grid.x[[int(branch) - 1 for branch in str(row["open"]).split()]] = np.inf
+    assert row["cost"] == pytest.approx(plain_cost(grid, interface=40))
+    assert row["bound"] <= row["cost"] < static - 1
 
 
 @pytest.fixture

@@ -19,9 +19,9 @@ def switched(sced: Sced, closed: Dispatch, opened: Ints) -> Dispatch | None:
     """The same interval with these lines open, or None if they may not be open together."""
     if not len(opened):
         return closed
-    if (grid := _opened(closed.data.topology, closed.data.contingencies, *opened)) is None:
-        return None
-    return dcopf(sced, replace(closed.data, topology=grid[0], contingencies=grid[1]), closed.start)
+    data, state = closed.data, closed.state_before
+    grid = _opened(data.topology, data.contingencies, *opened)
+    return grid and dcopf(sced, replace(data, topology=grid[0], contingencies=grid[1]), state)
 
 
 def keeping_whole(topology: Topology, opened: Ints) -> Ints:

@@ -10,6 +10,7 @@ import numpy as np
 from marketsim._arrays import Ints
 from marketsim._formulation.branches import Angles
 from marketsim._formulation.interval import Instance
+from marketsim._formulation.limits import BranchLimits
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Markets, Sced
@@ -33,8 +34,6 @@ class Switched:
 
 
 class Switcher:
-    """Holds the solvers from one interval to the next."""
-
     def __init__(self, markets: Markets, most_open: int, gap: float, seconds: float) -> None:
         self._markets, self._angle_markets = markets, Markets(markets.horizon, branches=Angles)
         self._most_open, self._gap, self._seconds = most_open, gap, seconds
@@ -54,12 +53,13 @@ class _Interval:
     """`_incumbent` is the best confirmed dispatch: the hardest level first, then the cheapest."""
 
     def __init__(self, switcher: Switcher, closed: Dispatch, goal: Goal) -> None:
-        data, state = closed.data, closed.start
+        data, state = closed.data, closed.state_before
         self._switcher, self._data, self._state, self._goal = switcher, data, state, goal
         self._lines = np.flatnonzero(data.topology.conducts & ~data.topology.is_bridge)
         self._incumbent = self._closed = closed
         self._members: Members = frozenset()
-        self._levels = switcher.angle_form.levels(data)
+        # The angle form has branch limits alone. With any others it is only a relaxation.
+        self._is_exact = all(type(m.family) is BranchLimits for m in closed.problem.model.limits)
 
     def solve(self, last_open: Ints) -> Switched:
         goal, lines = self._goal, self._lines
@@ -85,7 +85,7 @@ class _Interval:
     def _enumerate(self) -> tuple[float, bool]:
         """A bound, and whether no harder level can be reached."""
         evaluate = self._evaluator()
-        is_quick = self._data.contingencies is None and self._incumbent.level.is_hard
+        is_quick = self._is_exact and self._incumbent.level.is_hard
         start = evaluate(self._members) or self._evaluation(self._members, self._incumbent)
         for members in every_subset(start, self._goal.most):
             if self._goal.seconds_left <= 0:
@@ -106,7 +106,7 @@ class _Interval:
             bound = model.bound()
             incumbent = descend(evaluate, incumbent, bound, goal)
             self._confirm(incumbent.members)
-            if self._data.contingencies is None and self._incumbent.level == searched:
+            if self._is_exact and self._incumbent.level == searched:
                 milp = partial(model.milp, model.tight_big_m())
                 patience = goal.most**2 // 4
                 self._confirm(explore(milp, evaluate, incumbent, bound, goal, patience).members)
@@ -119,7 +119,7 @@ class _Interval:
             model = SwitchingModel(problem, self._lines)
             soft_periods = problem.instance.level.soft_periods
             bound, is_own = model.bound(), soft_periods == self._incumbent.level.soft_periods
-            if self._data.contingencies is None and bound < np.inf and self._goal.seconds_left > 0:
+            if self._is_exact and bound < np.inf and self._goal.seconds_left > 0:
                 start = model.evaluate(self._members) if is_own else None
                 big_m = model.big_m(self._goal.most)
                 goal = self._goal if is_own else self._goal.sooner(0.5)
@@ -145,8 +145,8 @@ class _Interval:
             self._confirm(without_idle(evaluate, incumbent).members)
 
     def _evaluator(self) -> Evaluate:
-        """It works at the incumbent's level. Without contingencies, one warm-started LP will do."""
-        if self._data.contingencies is None:
+        """It works at the incumbent's level. In an exact angle form, one LP will do."""
+        if self._is_exact:
             return self._model().evaluate
         level = self._incumbent.level
 
@@ -183,10 +183,9 @@ class _Interval:
 
     def _model(self) -> SwitchingModel:
         """The angle form, with limits that are soft in the same periods as the incumbent's."""
-        soft_periods = self._incumbent.level.soft_periods
-        level = next(level for level in self._levels if level.soft_periods == soft_periods)
-        problem = self._switcher.angle_form.problem(Instance(self._data, self._state, level))
-        return SwitchingModel(problem, self._lines)
+        sced, soft_periods = self._switcher.angle_form, self._incumbent.level.soft_periods
+        level = next(each for each in sced.levels(self._data) if each.soft_periods == soft_periods)
+        return SwitchingModel(sced.problem(Instance(self._data, self._state, level)), self._lines)
 
     def _result(self, bound: float, status: str) -> Switched:
         opened = self._lines[sorted(self._members)]
