@@ -134,9 +134,9 @@ class DeviceRows:
         if signs is None:
             bounds.deactivate_rows(self._rows["halves"])
             return
-        is_fixed = signs != 0
-        bounds.upper[self.closed_half(signs)[is_fixed & self.needs_sign]] = 0
-        bounds.deactivate_rows(self._rows["halves"][is_fixed | ~self.needs_sign])
+        is_fixed = np.logical_and(signs, self.needs_sign)
+        bounds.upper[self.closed_half(signs)[is_fixed]] = 0
+        bounds.row_upper[self._rows["halves"][is_fixed == self.needs_sign]] = np.inf
 
     def measure_movement(self, bounds: BoundsAndCosts) -> Ints:
         """Activate the rows that measure movement, and return its columns: up, then down."""
@@ -161,11 +161,12 @@ class DeviceRows:
         """A device whose set-point has no effect keeps its last one."""
         per_setpoint, series_mw = self._mw_per_setpoint(x), x[self.series]
         has_effect = np.abs(per_setpoint) > NO_FLOW_MW
-        found = (series_mw / np.where(has_effect, per_setpoint, 1)).clip(ranges.low, ranges.high)
-        for exact in (ranges.low, ranges.high, ranges.last):  # Rounding noise is no move.
-            is_exact = np.abs(series_mw - exact * per_setpoint) < SAME_SERIES_MW
-            found = np.where(is_exact, exact, found)
-        return np.where(has_effect, found, ranges.last)
+        found = np.divide(series_mw, per_setpoint, out=ranges.last.copy(), where=has_effect)
+        found = np.minimum(np.maximum(found, ranges.low), ranges.high)
+        exact = np.array([ranges.low, ranges.high, ranges.last])  # Rounding noise is no move.
+        is_exact = np.abs(series_mw - exact * per_setpoint) < SAME_SERIES_MW
+        found = np.where(is_exact[1], exact[1], np.where(is_exact[0], exact[0], found))
+        return np.where(is_exact[2] | ~has_effect, exact[2], found)
 
     def range_prices(self, dual: Floats) -> tuple[Floats, Floats]:
         """$/MWh saved by a series injection of one MW below the least, and one above the most."""

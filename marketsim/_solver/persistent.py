@@ -90,8 +90,10 @@ class PersistentModel:
         zeros = np.zeros(count)
         starts, rows, values = np.zeros(count, dtype=int), self.active[:0], zeros[:0]
         if columns[0] < known:
-            entries = self._program.by_column[:, columns]
-            starts, rows, values = entries.indptr[:-1], entries.indices, entries.data
+            matrix = self._program.by_column  # SciPy's own slicing is slow for a few columns.
+            at = [np.arange(matrix.indptr[c], matrix.indptr[c + 1]) for c in columns.tolist()]
+            starts, entries = np.cumsum([0, *map(len, at[:-1])]), np.concatenate(at)
+            rows, values = matrix.indices[entries], matrix.data[entries]
         status = self.highs.addCols(count, zeros, zeros, zeros, len(rows), starts, rows, values)
         accept(self.highs, status)
         grown = (np.append(each, zeros) for each in (sent.cost, sent.lower, sent.upper))
@@ -119,7 +121,7 @@ class PersistentModel:
     def _edit(self, bounds: BoundsAndCosts) -> bool:
         """Send the changed coefficients, if they are few. Those of deactivated rows can wait."""
         program = self._program
-        places = (program.values != self._values).nonzero()[0]
+        places = (program.values[: program.edited] != self._values[: program.edited]).nonzero()[0]
         rows = program.starts.searchsorted(places, side="right") - 1
         matters = (bounds.row_lower[rows] > -np.inf) | (bounds.row_upper[rows] < np.inf)
         if matters.all():
