@@ -49,10 +49,10 @@ class WarmStarts:
 
     def _new_solver(self, lp: WarmStart) -> Solver | QuadraticSolver:
         program, market = self._model.program, self._model.market
-        iterations = _ITERATIONS_PER_PERIOD * market.horizon.periods
-        is_plain = lp in _SEARCHES or market.has_flows
-        solver = (
-            Solver(program) if is_plain else Solver(program, market.program.shape[1], iterations)
-        )
+        fixable, periods = market.program.shape[1], market.horizon.periods
+        if lp in _SEARCHES or market.has_flows:
+            solver = Solver(program)
+        else:
+            solver = Solver(program, fixable, _ITERATIONS_PER_PERIOD * periods)
         moves_tangents = market.curves.tangents and lp not in _FIXED_TANGENTS
         return QuadraticSolver(solver, program, market) if moves_tangents else solver

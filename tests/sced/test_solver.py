@@ -64,6 +64,13 @@ def test_a_failure_that_persists_is_raised_with_its_model(monkeypatch, tmp_path)
     assert "ROWS" in (tmp_path / "model.mps").read_text()
 
 
+def test_an_lp_that_highs_leaves_open_is_found_infeasible_by_its_least_violation(monkeypatch):
+    program = random_program(np.random.default_rng(0))
+    program.add_rows([(1, np.arange(8)[None])], lower=8 * 5 + 0.001)
+    monkeypatch.setattr(cold, "METHODS", [{"presolve": "off", "simplex_iteration_limit": 0}])
+    assert cold.solve_cold(program, program.bounds) is None
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_fixed_columns_never_change_an_answer(seed):
     random, count = np.random.default_rng(seed), 300
