@@ -43,14 +43,16 @@ class Commitment(Part):
                 return inequality(m.least_before[g], before, m.most_before[g])
             return before - m.on[t - 1, g] == 0
 
+        def recent(events: Var, t: int, g: int, count: int) -> Expression:
+            return quicksum(events[s, g] for s in range(max(0, t - count + 1), t + 1))
+
         @model.Constraint(periods, units)
         def min_up(m: ConcreteModel, t: int, g: int) -> Expression:
-            return quicksum(m.start[s, g] for s in periods[t::-1][: self._min_up[g]]) <= m.on[t, g]
+            return recent(m.start, t, g, self._min_up[g]) <= m.on[t, g]
 
         @model.Constraint(periods, units)
         def min_down(m: ConcreteModel, t: int, g: int) -> Expression:
-            stops = quicksum(m.stop[s, g] for s in periods[t::-1][: self._min_down[g]])
-            return stops <= 1 - m.on[t, g]
+            return recent(m.stop, t, g, self._min_down[g]) <= 1 - m.on[t, g]
 
     def on(self, model: ConcreteModel, t: int, g: int) -> Expression:
         return model.on[t, g] if self.committable[g] else 1

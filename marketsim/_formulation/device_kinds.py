@@ -14,18 +14,14 @@ class DeviceKind(ABC):
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         """u is the set-point times this: a positive multiple of the flow, or a constant."""
 
-    @property
-    def needs_sign(self) -> bool:
-        """Whether u depends on the flow, so that its rows are exact only with the sign fixed."""
-        return bool(self.mw_per_setpoint(0.0, 1.0) != self.mw_per_setpoint(1.0, 1.0))
-
     def series_range(self, setpoints: Pair, halves: Pair, susceptance: float) -> Pair:
         """The least and the most u, for set-points (low, high) and halves (forward, backward)."""
         low, high = setpoints
+        if mw := self.mw_per_setpoint(0.0, susceptance):  # A constant gives plain bounds.
+            return (low * mw, high * mw) if mw > 0 else (high * mw, low * mw)
+        # This is (9) where backward is 0, and (10) where forward is 0.
         forward, backward = (self.mw_per_setpoint(half, susceptance) for half in halves)
-        if self.needs_sign:  # This is (9) where backward is 0, and (10) where forward is 0.
-            return low * forward - high * backward, high * forward - low * backward
-        return (low * forward, high * forward) if forward > 0 else (high * forward, low * forward)
+        return low * forward - high * backward, high * forward - low * backward
 
 
 class VariableReactance(DeviceKind):

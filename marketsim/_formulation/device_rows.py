@@ -76,7 +76,6 @@ class DeviceRows:
         kinds = tuple(DEVICE_KINDS[name] for name in devices.kind)
         susceptance = tuple(horizon.system.network.susceptance_mw[devices.branch].tolist())
         self._template = _compiled(kinds, susceptance)
-        self._needs_sign = np.array([kind.needs_sign for kind in kinds], dtype=bool)
         laws = list(zip(kinds, susceptance, strict=True))
         self._at_no_flow = np.array([kind.mw_per_setpoint(0.0, b) for kind, b in laws])
         # A set-point times this is the share by which the device changes its branch's reactance.
@@ -134,9 +133,9 @@ class DeviceRows:
         if signs is None:
             bounds.deactivate_rows(self._rows["halves"])
             return
-        is_fixed = np.logical_and(signs, self.needs_sign)
-        bounds.upper[self.closed_half(signs)[is_fixed]] = 0
-        bounds.row_upper[self._rows["halves"][is_fixed == self.needs_sign]] = np.inf
+        is_fixed = signs != 0
+        bounds.upper[self.closed_half(signs)[is_fixed & self.needs_sign]] = 0
+        bounds.deactivate_rows(self._rows["halves"][is_fixed | ~self.needs_sign])
 
     def measure_movement(self, bounds: BoundsAndCosts) -> Ints:
         """Activate the rows that measure movement, and return its columns: up, then down."""
@@ -161,12 +160,11 @@ class DeviceRows:
         """A device whose set-point has no effect keeps its last one."""
         per_setpoint, series_mw = self._mw_per_setpoint(x), x[self.series]
         has_effect = np.abs(per_setpoint) > NO_FLOW_MW
-        found = np.divide(series_mw, per_setpoint, out=ranges.last.copy(), where=has_effect)
-        found = np.minimum(np.maximum(found, ranges.low), ranges.high)
-        exact = np.array([ranges.low, ranges.high, ranges.last])  # Rounding noise is no move.
-        is_exact = np.abs(series_mw - exact * per_setpoint) < SAME_SERIES_MW
-        found = np.where(is_exact[1], exact[1], np.where(is_exact[0], exact[0], found))
-        return np.where(is_exact[2] | ~has_effect, exact[2], found)
+        found = (series_mw / np.where(has_effect, per_setpoint, 1)).clip(ranges.low, ranges.high)
+        for exact in (ranges.low, ranges.high, ranges.last):  # Rounding noise is no move.
+            is_exact = np.abs(series_mw - exact * per_setpoint) < SAME_SERIES_MW
+            found = np.where(is_exact, exact, found)
+        return np.where(has_effect, found, ranges.last)
 
     def range_prices(self, dual: Floats) -> tuple[Floats, Floats]:
         """$/MWh saved by a series injection of one MW below the least, and one above the most."""
@@ -192,7 +190,7 @@ class DeviceRows:
         self.period = np.repeat([t for t, _ in self._copies], len(self.devices))
         self.device = device = np.tile(np.arange(len(self.devices)), len(self._copies))
         self.post_outage: Bools = np.arange(len(device)) >= self.intact
-        self.needs_sign, self.branch = self._needs_sign[device], self.devices.branch[device]
+        self.needs_sign, self.branch = self.per_flow[device] != 0, self.devices.branch[device]
         self.ends = np.array([self.devices.low, self.devices.high])[:, device]
         reach = self.devices.max_step[device] * (self.period + 1)
         self._reach = np.where(self.post_outage, np.inf, reach)

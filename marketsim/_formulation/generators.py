@@ -18,7 +18,7 @@ class Generators(Part):
         super().__init__(horizon)
         self._units = units = self.case.generators
         self._commitment, self._committable = commitment, commitment.committable
-        self._decided = (units.in_service & ~self._committable).astype(float)
+        self._scheduled = (units.in_service & ~self._committable).astype(float)
         self._ramp_mw = horizon.ramp_mw
         self._reach_mw = self._ramp_mw * np.arange(1, horizon.periods + 1)[:, None]
         # Outside the commitment a curve reaches down to 0, for units that are off or rising.
@@ -90,7 +90,9 @@ class Generators(Part):
             # The commitment may stop a unit at once, so only its way up is limited here.
             least[0] = np.maximum(least[0], np.where(committable, -np.inf, last_mw - ramp_mw))
             least[0] = np.minimum(least[0], most[0])  # Rounding can leave them a hair apart.
-        no_load = np.where(running, self._units.costs.no_load, -self._cost_when_off) @ self._decided
+        no_load = (
+            np.where(running, self._units.costs.no_load, -self._cost_when_off) @ self._scheduled
+        )
         values = {"least_output": least, "most_output": most, "no_load_cost": no_load.sum()}
         if len(running) > 1:
             # Across a scheduled start or stop, the ceiling does the work of the ramp.

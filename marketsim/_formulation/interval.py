@@ -50,8 +50,8 @@ class RelaxationLevel:
 
     @staticmethod
     @cache
-    def in_order(periods: int, settled: int, is_secured: bool) -> "tuple[RelaxationLevel, ...]":
-        advisory = periods - settled
+    def in_order(periods: int, advisory: int, is_secured: bool) -> "tuple[RelaxationLevel, ...]":
+        """From all hard to all soft. `is_secured` says whether there are post-outage limits."""
         steps = [(0, False), (advisory, False), (advisory, is_secured), (periods, True)]
         return tuple(RelaxationLevel(*step, periods) for step in dict.fromkeys(steps))
 
@@ -63,7 +63,7 @@ class Horizon:
     system: System
     periods: int
     hours: float  # of one period
-    settled: int = 1  # how many periods count. Later ones only advise, so their limits yield first.
+    advisory: int = 0  # the last so many periods only look ahead, so their limits yield first
 
     @property
     def ramp_mw(self) -> Floats:

@@ -13,6 +13,7 @@ import numpy as np
 from marketsim._arrays import Ints
 from marketsim._formulation.device_rows import SAME_SERIES_MW, signs_of
 from marketsim._methods.guesses import Candidate, Guess
+from marketsim._methods.two_stage import fixed_sign_lp
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import ZERO_PRICE, Problem
 from marketsim._sced.warm_starts import WarmStart
@@ -51,8 +52,7 @@ def branch_and_bound(
             cutoff = to_beat - problem.tolerance(to_beat) if np.isfinite(to_beat) else np.inf
             if bound >= cutoff:
                 continue
-            solution = problem.solve(problem.bounds(guess.signs), guess.warm_start, cutoff)
-            if (node := Candidate.of(guess, solution)) is None:
+            if (node := fixed_sign_lp(problem, guess, cutoff)) is None:
                 continue
             if (children := _children(problem, node)) is None:
                 return node

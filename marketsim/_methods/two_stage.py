@@ -44,9 +44,9 @@ def flow_signs(problem: Problem, dispatch: Dispatch) -> Ints:
     return signs_of(flow_mw, without_flow=1)
 
 
-def fixed_sign_lp(problem: Problem, guess: Guess) -> Candidate | None:
+def fixed_sign_lp(problem: Problem, guess: Guess, cutoff: float = np.inf) -> Candidate | None:
     """Stage two: the LP (1)-(3), (5), (6) and (15)-(22), with every z fixed by the guess."""
-    return Candidate.of(guess, problem.solve(problem.bounds(guess.signs), guess.warm_start))
+    return Candidate.of(guess, problem.solve(problem.bounds(guess.signs), guess.warm_start, cutoff))
 
 
 def two_stage(problem: Problem, known: Known) -> Candidate | None:

@@ -66,7 +66,8 @@ class Sced:
 
     def levels(self, data: IntervalData) -> Levels:
         is_secured = bool(data.contingencies) and any(each.post_outage for each in self.families)
-        return RelaxationLevel.in_order(len(data.load_mw), self.markets.horizon.settled, is_secured)
+        horizon = self.markets.horizon
+        return RelaxationLevel.in_order(horizon.periods, horizon.advisory, is_secured)
 
     def problem(self, instance: Instance) -> Problem:
         data, market = instance.data, self.markets.at(instance.level)

@@ -33,7 +33,7 @@ class DayAhead(Process):
         costs_to_idle = (units.min_mw > 0) | (units.costs.no_load > 0)
         self._committable = units.in_service & ~units.must_run & (units.min_mw >= 0) & costs_to_idle
         self._committable[inputs.actual.variable] = False
-        self._markets = cache(lambda hours: Markets(Horizon(simulation.system, hours, 1.0, hours)))
+        self._markets = cache(lambda hours: Markets(Horizon(simulation.system, hours, 1.0)))
         self._commitment_markets = cache(lambda horizon: Markets(horizon, self._committable))
 
     def run(self, clock: Clock) -> Activity:

@@ -60,8 +60,7 @@ class Settlement(Listener):
         units, generator = self._case.generators, books["generator"]
         trades = (sold, planned, hour), (departures, actual, 0)
         for market, (mw, cleared, t) in zip(_MARKETS, trades, strict=True):
-            prices = cleared.lmp[t], cleared.reserve_price[t]
-            earned = self._pay(books, market, mw, prices, _shares(taken_mw))
+            earned = self._pay(books, market, mw, cleared, t, _shares(taken_mw))
             books["today"]["generator"] += earned * in_service
 
         cost, co2 = (dispatch.unit_cost + outcome.start_stop_cost) * hours, units.co2_t_per_h
@@ -80,13 +79,13 @@ class Settlement(Listener):
         books["today"]["load"] += taken_mw
 
     def _pay(
-        self, books: Books, market: str, mw: Account, prices: tuple[Floats, Floats], shares: Floats
+        self, books: Books, market: str, mw: Account, cleared: Positions, t: int, shares: Floats
     ) -> Floats:
-        """Pay for these MW at an LMP and a reserve price, and return what each generator earned."""
+        """Pay for these MW at the prices of period t, and return what each generator earned."""
         case, hours = self._case, self._inputs.timeline.hours
-        energy, reserve, price = f"{market}_energy", f"{market}_reserve", prices[0] * hours
+        energy, reserve, price = f"{market}_energy", f"{market}_reserve", cleared.lmp[t] * hours
         for_energy = mw["generator_mw"] * price[case.generators.bus]
-        by_offer = mw["award_mw"] * prices[1][self._offer_product] * hours
+        by_offer = mw["award_mw"] * cleared.reserve_price[t, self._offer_product] * hours
         for_reserve = np.bincount(self._offer_unit, by_offer, len(case.generators))
         books["generator"][energy] += for_energy
         books["generator"][reserve] += for_reserve

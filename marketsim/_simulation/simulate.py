@@ -62,8 +62,11 @@ def simulate(
 
 def _processes(simulation: SimulationState) -> dict[str, Process]:
     inputs = simulation.inputs
-    processes = {"events": Events(simulation), "real_time": RealTime(simulation)}
-    processes["tables"] = Tables(simulation)
+    processes = {
+        "events": Events(simulation),
+        "real_time": RealTime(simulation),
+        "tables": Tables(simulation),
+    }
     if inputs.day_ahead is not None:
         processes["day_ahead"] = DayAhead(simulation)
     if inputs.settles:

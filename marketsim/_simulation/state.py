@@ -15,7 +15,8 @@ class SimulationState:
         self.inputs, self.recorder = inputs, recorder
         self.intervals = IntervalBuilder(inputs)
         self.system, self.service = self.intervals.system, Service.intact(inputs.case)
-        self.horizon = Horizon(self.system, inputs.lookahead_steps + 1, inputs.timeline.hours)
+        ahead = inputs.lookahead_steps
+        self.horizon = Horizon(self.system, 1 + ahead, inputs.timeline.hours, advisory=ahead)
         markets = Markets(self.horizon)
         shared = Shared(self.intervals, markets, Sced(markets), recorder)
         self.detailed = [METHODS[grid.name](grid, shared) for grid in inputs.grids.detailed]

@@ -1,5 +1,6 @@
 """Solving from scratch, when a warm start has given no answer that can be trusted."""
 
+from dataclasses import replace
 from typing import Any
 
 import highspy
@@ -34,11 +35,15 @@ def solve_cold(program: Program, bounds: BoundsAndCosts) -> highspy.Highs | None
 
 def _least_violation(program: Program, bounds: BoundsAndCosts) -> float:
     """The least sum of the rows' violations, for when HiGHS cannot prove an LP infeasible."""
-    rows = program.shape[0]
+    rows, columns = program.shape
     matrix = hstack([program.matrix, eye_array(rows), -eye_array(rows)], format="csr")
-    elastic, highs = Program(matrix, bounds.copy(), program.integers), new_highs()
-    elastic.bounds.cost[:] = 0
-    elastic.add_columns(2 * rows, 1, 0, np.inf)
-    load(highs, elastic, elastic.bounds)
+    elastic = replace(
+        bounds,
+        cost=np.repeat([0.0, 1.0], [columns, 2 * rows]),
+        lower=np.pad(bounds.lower, (0, 2 * rows)),
+        upper=np.pad(bounds.upper, (0, 2 * rows), constant_values=np.inf),
+    )
+    highs = new_highs()
+    load(highs, Program(matrix, elastic, program.integers), elastic)
     highs.run()
     return highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else 0.0

@@ -55,5 +55,5 @@ def failure(cause: str, program: Program, bounds: BoundsAndCosts) -> SolverFailu
 
 
 def accept(highs: highspy.Highs, status: highspy.HighsStatus) -> None:
-    if status.value < 0:  # An error. Comparing the enums themselves is slow.
+    if status == highspy.HighsStatus.kError:
         raise SolverFailure("HiGHS refused the model's data", highs)

@@ -51,7 +51,7 @@ def prove(
             break
         evaluation = evaluate(members)
         evaluations += [evaluation] if evaluation else []
-        if evaluation and cheaper(incumbent or evaluation, evaluation) is evaluation:
+        if evaluation and (incumbent is None or cheaper(incumbent, evaluation) is evaluation):
             incumbent = evaluation
         else:
             rejected.append(members)

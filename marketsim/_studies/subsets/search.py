@@ -83,8 +83,8 @@ def _grow(evaluate: Evaluate, incumbent: Evaluation, bound: float, goal: Goal) -
         order = np.argsort(-start.sensitivity, kind="stable")[:_MOST_TRIES]
         promising = order[start.sensitivity[order] > noise(start.cost)].tolist()
         for tries, candidate in enumerate(promising):
-            has_gained = tries >= _FEWEST_TRIES and incumbent is not start
-            if has_gained or goal.is_over(incumbent.cost, bound):
+            has_tried_enough = tries >= _FEWEST_TRIES and incumbent is not start
+            if has_tried_enough or goal.is_over(incumbent.cost, bound):
                 break
             incumbent = cheaper(incumbent, evaluate(start.members | {candidate}))
     return incumbent

@@ -12,16 +12,22 @@ from marketsim._network import graph
 from marketsim._network.lodf import Contingencies, SecuredTopology
 from marketsim._network.topology import Topology
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.sced import Sced
+from marketsim._sced.sced import Markets, Sced
 
 
-def switched(sced: Sced, closed: Dispatch, opened: Ints) -> Dispatch | None:
-    """The same interval with these lines open, or None if they may not be open together."""
-    if not len(opened):
-        return closed
-    data, state = closed.data, closed.state_before
-    grid = _opened(data.topology, data.contingencies, *opened)
-    return grid and dcopf(sced, replace(data, topology=grid[0], contingencies=grid[1]), state)
+class Confirmer:
+    def __init__(self, markets: Markets) -> None:
+        # A SCED keeps its model for as long as it is given the same topology object.
+        self._sced, self._grid = Sced(markets), lru_cache(maxsize=2)(_opened)
+
+    def switched(self, closed: Dispatch, opened: Ints) -> Dispatch | None:
+        """The same interval with these lines open, or None if they may not be open together."""
+        if not len(opened):
+            return closed
+        if (grid := self._grid(closed.data.topology, closed.data.contingencies, *opened)) is None:
+            return None
+        data = replace(closed.data, topology=grid[0], contingencies=grid[1])
+        return dcopf(self._sced, data, closed.state_before)
 
 
 def keeping_whole(topology: Topology, opened: Ints) -> Ints:
@@ -40,8 +46,7 @@ def keeping_whole(topology: Topology, opened: Ints) -> Ints:
         opened = np.delete(opened, splits.argmax())
 
 
-@lru_cache(maxsize=2)  # A SCED keeps its model for as long as it gets the same topology object.
-def _opened(base: Topology, secured: Contingencies | None, *opened: int) -> SecuredTopology | None:
+def _opened(base: Topology, outages: Contingencies | None, *opened: int) -> SecuredTopology | None:
     in_service = base.in_service.copy()
     in_service[list(opened)] = False
     try:
@@ -50,7 +55,7 @@ def _opened(base: Topology, secured: Contingencies | None, *opened: int) -> Secu
         return None
     if topology.islands > base.islands:
         return None
-    listed = np.setdiff1d(secured.branch if secured else opened, opened).astype(int)
+    listed = np.setdiff1d(outages.branch if outages else opened, opened).astype(int)
     if not len(listed):
         return topology, None
     # Outages that split the grid go unchecked, so making one would pass for a saving.

@@ -17,7 +17,7 @@ from marketsim._sced.sced import Markets, Sced
 from marketsim._studies.subsets.base import Evaluate, Evaluation, Goal, Members, noise
 from marketsim._studies.subsets.proof import prove
 from marketsim._studies.subsets.search import descend, every_subset, explore, without_idle
-from marketsim._studies.switching.confirm import keeping_whole, switched
+from marketsim._studies.switching.confirm import Confirmer, keeping_whole
 from marketsim._studies.switching.model import SwitchingModel
 
 MOST_ENUMERATED = 200  # up to so many subsets, or with one line to open, every one is tried
@@ -40,7 +40,7 @@ class Switcher:
         self.reset()
 
     def reset(self) -> None:
-        self.confirming = Sced(self._markets)
+        self.confirmer = Confirmer(self._markets)
         self.angle_form = Sced(self._angle_markets, families=())
 
     def switch(self, closed: Dispatch, last_open: Ints) -> Switched:
@@ -173,7 +173,7 @@ class _Interval:
         members = frozenset(self._lines.searchsorted(opened).tolist())
         if members == self._members:
             return self._incumbent
-        if (dispatch := switched(self._switcher.confirming, self._closed, opened)) is None:
+        if (dispatch := self._switcher.confirmer.switched(self._closed, opened)) is None:
             return None
         margin = noise(dispatch.objective) * (2 if len(members) < len(self._members) else -1)
         to_beat = self._incumbent.level, self._incumbent.objective + margin
