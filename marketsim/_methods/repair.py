@@ -70,7 +70,7 @@ def repaired(
 def pinned_at_zero(problem: Problem, candidate: Candidate) -> Bools:
     """The devices without flow whose sign has a price."""
     has_no_flow = np.abs(problem.devices.flow_mw(candidate.x)) <= NO_FLOW_MW
-    return has_no_flow & _sign_has_a_price(problem, candidate) if has_no_flow.any() else has_no_flow
+    return has_no_flow & _sign_has_a_price(problem, candidate)
 
 
 def _sign_has_a_price(problem: Problem, candidate: Candidate) -> Bools:

@@ -8,7 +8,6 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -53,10 +52,6 @@ class Use:
     scale: Floats
     constant: Floats
 
-    @cached_property
-    def is_plain(self) -> bool:
-        return bool((self.scale == 1).all() and not self.constant.any())
-
 
 @dataclass(frozen=True)
 class CompiledModel:
@@ -70,8 +65,7 @@ class CompiledModel:
         for use in self.uses:
             if use.parameter not in values:
                 continue
-            new = np.asarray(values[use.parameter]).take(use.index)
-            new = new if use.is_plain else new * use.scale + use.constant
+            new = np.asarray(values[use.parameter]).take(use.index) * use.scale + use.constant
             if use.array == "matrix":
                 self.program.edit(use.places, new)
             elif use.array == "offset":

@@ -21,7 +21,6 @@ class PersistentModel:
         self._program = program
         self.highs: Any = new_highs(**WARM)  # highspy's stubs lack some of its methods
         self._values, self._edits = program.values, -1  # as last sent
-        self._stops = np.nan, 0
         self.forget()
 
     def forget(self) -> None:
@@ -58,12 +57,6 @@ class PersistentModel:
         at = ((lower != sent.row_lower) | (upper != sent.row_upper)).nonzero()[0]
         if len(at):
             accept(highs, highs.changeRowsBounds(len(at), at, lower[at], upper[at]))
-
-    def stop_at(self, objective: float, iterations: int) -> None:
-        if self._stops != (objective, iterations):
-            self._stops = objective, iterations
-            self.highs.setOptionValue("objective_bound", objective)
-            self.highs.setOptionValue("simplex_iteration_limit", iterations)
 
     def remove(self, columns: Ints) -> Ints:
         """Take out those of these active columns that the basis can spare, and return them."""
@@ -121,7 +114,7 @@ class PersistentModel:
     def _edit(self, bounds: BoundsAndCosts) -> bool:
         """Send the changed coefficients, if they are few. Those of deactivated rows can wait."""
         program = self._program
-        places = (program.values[: program.edited] != self._values[: program.edited]).nonzero()[0]
+        places = (program.values != self._values).nonzero()[0]
         rows = program.starts.searchsorted(places, side="right") - 1
         matters = (bounds.row_lower[rows] > -np.inf) | (bounds.row_upper[rows] < np.inf)
         if matters.all():

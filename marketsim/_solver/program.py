@@ -56,7 +56,7 @@ class Program:
         self.starts = matrix.indptr.astype(np.int32)
         self.columns = matrix.indices.astype(np.int32)
         self.values = matrix.data.astype(float)
-        self.edits = self.edited = 0  # how often, and how far into the entries
+        self.edits = 0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -118,7 +118,7 @@ class Program:
     def edit(self, entries: Ints, values: Floats) -> None:
         if (self.values[entries] != values).any():
             self.values[entries] = values
-            self.edits, self.edited = self.edits + 1, max(self.edited, entries.max() + 1)
+            self.edits += 1
 
     def edit_rows(self, rows: Ints, terms: Sequence[Term]) -> None:
         """Give new coefficients to the first terms of rows that `add_rows` made."""

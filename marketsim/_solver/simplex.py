@@ -67,7 +67,8 @@ class Solver:
         """
         highs, transposed = self._model.highs, self._program.transposed
         fixed_cost, by_size = float(bounds.cost @ x), len(transposed.data) // _ENTRIES_PER_ITERATION
-        self._model.stop_at(limit - fixed_cost, max(self._iteration_limit, by_size))
+        highs.setOptionValue("objective_bound", limit - fixed_cost)
+        highs.setOptionValue("simplex_iteration_limit", max(self._iteration_limit, by_size))
         for _ in range(_MOST_RESTARTS):
             highs.run()
             status, found = highs.getModelStatus(), highs.getSolution()
