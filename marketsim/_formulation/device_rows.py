@@ -190,8 +190,9 @@ class DeviceRows:
         self.period = np.repeat([t for t, _ in self._copies], len(self.devices))
         self.device = device = np.tile(np.arange(len(self.devices)), len(self._copies))
         self.post_outage: Bools = np.arange(len(device)) >= self.intact
-        self.needs_sign, self.branch = self.per_flow[device] != 0, self.devices.branch[device]
+        self.branch = self.devices.branch[device]
         self.ends = np.array([self.devices.low, self.devices.high])[:, device]
+        self.needs_sign = (self.per_flow[device] != 0) & (self.ends[0] < self.ends[1])
         reach = self.devices.max_step[device] * (self.period + 1)
         self._reach = np.where(self.post_outage, np.inf, reach)
         self._slope, self._constant = self.per_flow[device], self._at_no_flow[device]

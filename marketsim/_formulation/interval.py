@@ -1,6 +1,6 @@
 """The data of a SCED: the system, the periods ahead, the state before, and the soft limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -104,6 +104,20 @@ class IntervalData:
     device_in_service: Bools  # by branch
     storage_target: StorageTarget | None = None  # without one, storage stands idle
     initial_conditions: InitialConditions | None = None  # only a unit commitment needs them
+    hardest_level: RelaxationLevel | None = None  # None: every limit is hard if it can be kept
+
+    def as_soft_as(self, level: RelaxationLevel) -> "IntervalData":
+        """The data for a grid that may pay whichever penalties the static grid's level allows."""
+        return self if level.is_hard else replace(self, hardest_level=level)
+
+    def has_schedule_of(self, other: "IntervalData") -> bool:
+        """Whether two grids' day-ahead schedules impose the same on this interval."""
+
+        def imposed(data: IntervalData) -> list[Floats | Bools]:
+            target = vars(data.storage_target).values() if data.storage_target else ()
+            return [data.running, data.starting, data.ceiling_mw, *target]
+
+        return self is other or all(map(np.array_equal, imposed(self), imposed(other)))
 
     @cached_property
     def demand_mw(self) -> Floats:

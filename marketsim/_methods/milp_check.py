@@ -7,13 +7,13 @@ import numpy as np
 
 from marketsim._arrays import Ints
 from marketsim._formulation.device_rows import NO_FLOW_MW
+from marketsim._formulation.interval import Instance
 from marketsim._formulation.model import CORRECTIVE
 from marketsim._methods.facts import facts_dispatch, is_preventive
 from marketsim._methods.guesses import Known
-from marketsim._methods.milp import Search, branch_and_bound
+from marketsim._methods.milp import branch_and_bound
 from marketsim._methods.sign_rules import SIGN_RULES, apply_rule
 from marketsim._sced.dispatch import Dispatch
-from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Sced
 
 
@@ -29,39 +29,28 @@ def milp_check(
 ) -> Verdict:
     """It works on models of its own, so that a check, timed out or not, leaves the run as it was.
 
+    It keeps the dispatch's relaxation level, so whatever it finds is cheaper.
     Preventive security is no MILP. Its bound is that of corrective security, which can only cost
     less, and its search starts again from the corrective set-points.
     """
     if not len(sced.devices):
         return Verdict("certified", dispatch.objective)
     data, state, exact = dispatch.data, dispatch.state_before, sced.fresh(CORRECTIVE)
-
-    def search_level(problem: Problem) -> Search | None:
-        if problem.instance.level == dispatch.level:
-            return branch_and_bound(problem, dispatch.objective, seconds)
-        search = branch_and_bound(problem, np.inf, seconds)
-        if search.best:
-            return search
-        return None if search.finished else replace(search, bound=-np.inf)
-
-    # A level that corrective set-points reach may be beyond preventive ones, so those keep theirs.
-    levels = [dispatch.level] if is_preventive(sced, data) else exact.levels(data)
-    search = exact.hard_to_soft(data, state, search_level, levels)
-    assert search
+    problem = exact.problem(Instance(data, state, dispatch.level))
+    search = branch_and_bound(problem, dispatch.objective, seconds)
     status, bound, best = "optimal" if search.finished else "time_limit", search.bound, search.best
     if best is None:
         return Verdict("certified" if search.finished and not search.branched else status, bound)
 
-    tolerance = best.problem.tolerance
     if is_preventive(sced, data):
         known = Known(dcopf, state.signs, suggested=best.setpoints.ravel())
+        data = data.as_soft_as(dispatch.level)
         found = facts_dispatch(sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known)
-        if search.finished and found.objective > bound + 2 * tolerance(bound):
+        if search.finished and found.objective > bound + 2 * problem.tolerance(bound):
             status = "bounded"
     else:
         found = _with_least_movement(best)
-    to_beat = dispatch.objective - tolerance(dispatch.objective)
-    if (found.level, found.objective) >= (dispatch.level, to_beat):
+    if dispatch.is_as_cheap_as(found):
         return Verdict(status, bound)
     return Verdict(status, min(bound, found.objective), replace(found, sign_source="milp"))
 

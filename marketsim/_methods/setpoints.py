@@ -17,9 +17,13 @@ def fixed_setpoint_lp(
     problem: Problem, signs: Ints | None = None, cutoff: float = np.inf
 ) -> Solution | None:
     """The optimum if no device moves."""
+    return problem.solve(fixed_setpoint_bounds(problem, signs), WarmStart.FIXED_SETPOINTS, cutoff)
+
+
+def fixed_setpoint_bounds(problem: Problem, signs: Ints | None = None) -> BoundsAndCosts:
     bounds = problem.bounds(signs)
     bounds.upper[problem.devices.measure_movement(bounds)] = 0
-    return problem.solve(bounds, WarmStart.FIXED_SETPOINTS, cutoff)
+    return bounds
 
 
 def least_movement(problem: Problem, best: Candidate, may_reverse: bool) -> Floats:

@@ -46,11 +46,18 @@ class Dispatch:
     all_signs: Ints = field(default_factory=lambda: np.empty(0, dtype=int))
     all_range_values: Floats | float = 0.0
     sign_source: str = "none"
+    # Where idle devices leave a grid with the static grid's dispatch, this is its own optimum.
+    own: "Dispatch | None" = None
 
     @staticmethod
     def of(problem: Problem, solution: Solution, flow_mw: Floats) -> "Dispatch":
         """An LP's optimum as it stands, without set-points."""
         return Dispatch(problem, solution, solution.objective, solution.x, flow_mw)
+
+    @property
+    def with_devices(self) -> "Dispatch":
+        """The dispatch that has the grid's set-points and signs."""
+        return self.own or self
 
     @property
     def x(self) -> Floats:
@@ -201,8 +208,13 @@ class Dispatch:
         by_copy = np.where(counts, self.all_range_values, 0).reshape(2, -1, len(devices))
         return by_copy.sum(axis=1) * self.data.device_in_service[devices.branch]
 
+    def is_as_cheap_as(self, other: "Dispatch") -> bool:
+        tolerance = self.problem.tolerance(other.objective)
+        return (self.level, self.objective) <= (other.level, other.objective + tolerance)
+
     def next_state(self) -> State:
-        signs, energy_mwh = self.signs, self.state_before.energy_mwh
+        signs, setpoints = self.with_devices.signs, self.with_devices.setpoints
+        energy_mwh = self.state_before.energy_mwh
         ahead = np.concatenate([signs[1:], signs[-1:]]) if len(signs) > 1 else signs
         energy_mwh = self.energy_mwh[0] if len(energy_mwh) else energy_mwh
-        return State(self.generator_mw[0], energy_mwh, self.setpoints[0], ahead.ravel())
+        return State(self.generator_mw[0], energy_mwh, setpoints[0], ahead.ravel())

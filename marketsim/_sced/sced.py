@@ -67,7 +67,9 @@ class Sced:
     def levels(self, data: IntervalData) -> Levels:
         is_secured = bool(data.contingencies) and any(each.post_outage for each in self.families)
         horizon = self.markets.horizon
-        return RelaxationLevel.in_order(horizon.periods, horizon.advisory, is_secured)
+        levels = RelaxationLevel.in_order(horizon.periods, horizon.advisory, is_secured)
+        hardest = data.hardest_level
+        return [hardest, *(each for each in levels if each > hardest)] if hardest else levels
 
     def problem(self, instance: Instance) -> Problem:
         data, market = instance.data, self.markets.at(instance.level)

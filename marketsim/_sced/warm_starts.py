@@ -25,6 +25,7 @@ class WarmStart(Enum):
     BRANCH_AND_BOUND = auto()
     FIXED_SETPOINTS = auto()
     LEAST_MOVEMENT = auto()
+    STATIC_OUTPUT = auto()
     COMMITMENT = auto()
     SITING = auto()
 

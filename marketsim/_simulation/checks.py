@@ -18,14 +18,15 @@ from marketsim._simulation.recorder import Recorder
 
 def milp_checked(facts: FactsGrid, outcome: Outcome, static: Outcome) -> Outcome:
     """Log the MILP check, and return the outcome that stands: the MILP's, if that is adopted."""
-    began, dispatch, shared = time.perf_counter(), outcome.dispatch, facts.shared
+    began, dispatch, shared = time.perf_counter(), outcome.dispatch.with_devices, facts.shared
     settings = shared.intervals.inputs.scenario.milp_check
     stage_one = facts.stage_one(dispatch.data, static, Sced(shared.markets))
     verdict = milp_check(facts.sced, dispatch, stage_one, settings.time_limit.total_seconds())
     better, adopted = verdict.better, bool(verdict.better and settings.adopt)
-    best = replace(outcome, dispatch=better or dispatch)
+    best = replace(outcome, dispatch=better) if better else outcome
     is_interval = len(dispatch.flow_mw) == 1 and dispatch.data.storage_target is None
-    lp_cost, milp_cost = (e.cost if is_interval else e.dispatch.objective for e in (outcome, best))
+    lp_cost = outcome.cost if is_interval else dispatch.objective
+    milp_cost = best.cost if is_interval else (better or dispatch).objective
     shared.recorder.row(
         "milp_checks",
         outcome.step,

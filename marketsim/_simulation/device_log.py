@@ -30,11 +30,11 @@ class DeviceLog:
 
     def log(self, outcome: Outcome) -> tuple[int, int]:
         """Log the FACTS grid's interval. Return its counts of set-point changes and reversals."""
-        dispatch, record, branch = outcome.dispatch, self.record, self._devices.branch
+        dispatch, record, branch = outcome.dispatch.with_devices, self.record, self._devices.branch
         if not len(branch):
             return 0, 0
         old, new = dispatch.state_before.setpoints, dispatch.setpoints[0]
-        flow_mw = dispatch.flow_mw[0, branch]
+        flow_mw = outcome.dispatch.flow_mw[0, branch]
         sign = signs_of(flow_mw, without_flow=record.last_sign)
         moved, reversed_ = (old != new).nonzero()[0], (sign * record.last_sign < 0).nonzero()[0]
         for d in moved.tolist():

@@ -16,6 +16,7 @@ from marketsim._formulation.model import CORRECTIVE, PREVENTIVE
 from marketsim._methods.facts import facts_dispatch
 from marketsim._methods.guesses import Known
 from marketsim._methods.sign_rules import SIGN_RULES
+from marketsim._methods.ties import static_if_idle, with_static_output
 from marketsim._methods.two_stage import dcopf
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.sced import Markets, Sced
@@ -26,6 +27,8 @@ from marketsim._simulation.recorder import Recorder
 from marketsim._simulation.schedule import DayAheadSchedule
 from marketsim._solver.mip import relative_gap
 from marketsim._studies.switching.switcher import Switcher
+
+_SAME_STATE = 1e-9  # MW or MWh
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,10 @@ class SimulatedGrid:
         self.grid, self.shared, self.sced = grid, shared, sced
         self.state = shared.intervals.first_state(sced.devices)
         self.schedule: DayAheadSchedule | None = None  # A comparison has none of its own.
+        system = shared.intervals.system
+        has_ramp = np.isfinite(system.ramp_mw_per_min) & system.case.generators.in_service
+        self._ramped = np.flatnonzero(has_ramp)
+        self.carries_state = bool(len(self._ramped) or len(system.case.stores))
 
     def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
         """`static` is the static grid's outcome, for every grid but that one.
@@ -52,6 +59,18 @@ class SimulatedGrid:
         After a fast start this is called again, so only `advance` may move the grid's state on.
         """
         return dcopf(self.sced, data, self.state)
+
+    def starts_like(self, state: State) -> bool:
+        """Whether this grid's ramps and stores start where they do in another grid's state."""
+        if not self.carries_state or self.state.generator_mw is None or state.generator_mw is None:
+            return True
+        apart_mw = (self.state.generator_mw - state.generator_mw)[self._ramped]
+        apart = np.append(apart_mw, self.state.energy_mwh - state.energy_mwh)
+        return not (np.abs(apart) > _SAME_STATE).any()
+
+    def has_problem_of(self, static: Dispatch, data: IntervalData) -> bool:
+        """Whether nothing but the network sets this grid's interval apart from the static one's."""
+        return data.has_schedule_of(static.data) and self.starts_like(static.state_before)
 
     def advance(self, outcome: Outcome) -> None:
         self.state = outcome.dispatch.next_state()
@@ -71,8 +90,6 @@ class FactsGrid(SimulatedGrid):
         families = CORRECTIVE if inputs.scenario.security.facts == "corrective" else PREVENTIVE
         super().__init__(grid, shared, Sced(shared.markets, inputs.devices, families))
         self._rule = SIGN_RULES[inputs.scenario.dispatch.signs]
-        ramps = shared.intervals.system.ramp_mw_per_min[inputs.case.generators.in_service]
-        self._has_ramps = bool(np.isfinite(ramps).any())
         # Corrective security starts from the preventive answer, so that it never costs more.
         self._preventive = SimulatedGrid(grid, shared, Sced(shared.markets, inputs.devices))
         self._next_preventive_state = self.state
@@ -89,13 +106,18 @@ class FactsGrid(SimulatedGrid):
             preventive = facts_dispatch(sced, data, start, self._rule, Known(stage_one, own.signs))
             self._next_preventive_state = preventive.next_state()
         known = Known(stage_one, self.state.signs, preventive)
-        return facts_dispatch(self.sced, data, self.state, self._rule, known)
+        found = facts_dispatch(self.sced, data, self.state, self._rule, known)
+        if not self.has_problem_of(static.dispatch, data):
+            return found
+        steps_left = self.shared.intervals.inputs.timeline.steps - static.step
+        found = static_if_idle(found, static.dispatch, steps_left)
+        if found.own or not self.carries_state:
+            return found
+        return with_static_output(found, static.dispatch)
 
     def stage_one(self, data: IntervalData, static: Outcome, sced: Sced) -> Callable[[], Dispatch]:
         """The DC-OPF from this grid's own state. Often it is the static grid's dispatch."""
-        ours, theirs = self.state.generator_mw, static.dispatch.state_before.generator_mw
-        starts_alike = not self._has_ramps or ours is None or (ours == theirs).all()
-        if data is static.dispatch.data and starts_alike:
+        if self.has_problem_of(static.dispatch, data):
             return lambda: static.dispatch
         return cache(partial(dcopf, sced, data, self.state, WarmStart.TWO_STAGE))
 
@@ -110,6 +132,18 @@ class FactsGrid(SimulatedGrid):
         super().restore(saved)
         self._preventive.restore(saved["preventive"])
         self._next_preventive_state = self._preventive.state
+
+
+class FreerGrid(SimulatedGrid):
+    """A grid that can do all that the static grid can. Where it gains nothing, it does just so."""
+
+    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
+        assert static
+        found = super().dispatch(data, static)
+        is_tie = self.has_problem_of(static.dispatch, data) and static.dispatch.is_as_cheap_as(
+            found
+        )
+        return static.dispatch if is_tie else found
 
 
 class SwitchingGrid(SimulatedGrid):
@@ -128,6 +162,8 @@ class SwitchingGrid(SimulatedGrid):
         began = time.perf_counter()
         found = self._switcher.switch(dcopf(self.sced, data, self.state), self._open)
         self._open, dispatch = found.open, found.dispatch
+        if not len(found.open) and self.has_problem_of(static.dispatch, data):
+            dispatch = static.dispatch
         cost = replace(static, dispatch=dispatch).cost
         self.shared.recorder.row(
             "switching",
@@ -155,12 +191,10 @@ METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
     "static": lambda grid, shared: SimulatedGrid(grid, shared, shared.static),
     "facts": FactsGrid,
     # Flows may take any path within the ratings.
-    "transport": lambda grid, shared: SimulatedGrid(
+    "transport": lambda grid, shared: FreerGrid(
         grid, shared, Sced(Markets(shared.markets.horizon, branches=Transport), families=())
     ),
     # With no limit on any flow, each island is one bus.
-    "copper_plate": lambda grid, shared: SimulatedGrid(
-        grid, shared, Sced(shared.markets, families=())
-    ),
+    "copper_plate": lambda grid, shared: FreerGrid(grid, shared, Sced(shared.markets, families=())),
     "switching": SwitchingGrid,
 }

@@ -38,7 +38,7 @@ class RealTime(Process):
                 if each.grid is FACTS and isinstance(each, FactsGrid):
                     outcomes[at] = milp_checked(each, outcomes[at], static)
         for each in simulation.comparisons:
-            dispatch = each.dispatch(static.dispatch.data, static)
+            dispatch = each.dispatch(static.dispatch.data.as_soft_as(static.dispatch.level), static)
             outcomes.append(replace(static, grid=each.grid, dispatch=dispatch))
         for each, outcome in zip(simulation.grids, outcomes, strict=True):
             each.advance(outcome)
@@ -50,7 +50,10 @@ class RealTime(Process):
         for each in simulation.detailed:
             schedule = each.schedule
             data = schedule.applied(common, simulation.system, step) if schedule else common
-            dispatch = each.dispatch(data, outcomes[0] if outcomes else None)
+            static = outcomes[0] if outcomes else None
+            dispatch = each.dispatch(
+                data.as_soft_as(static.dispatch.level) if static else data, static
+            )
             outcomes.append(Outcome(each.grid, step, dispatch, schedule))
         return outcomes
 

@@ -54,7 +54,8 @@ class Tables(Listener):
         row["setpoint_changes"], row["reversals"] = self._devices.log(facts)
         row["load_mw"] = float(facts.dispatch.data.load_mw[0].sum())
         row["saving"] = (row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours
-        row["sign_source"], row["solve_seconds"] = facts.dispatch.sign_source, interval.seconds
+        row["sign_source"] = facts.dispatch.with_devices.sign_source
+        row["solve_seconds"] = interval.seconds
         self._recorder.row("intervals", interval.step, **row)
 
     def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
