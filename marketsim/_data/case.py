@@ -106,6 +106,11 @@ class Generators:
     min_mvar: Floats
     max_mvar: Floats
 
+    @property
+    def is_consumer(self) -> Bools:
+        """The loads and pumps that a case writes as units."""
+        return (self.min_mw < 0) & (self.max_mw <= 0)
+
     def __len__(self) -> int:
         return len(self.bus)
 

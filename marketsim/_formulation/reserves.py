@@ -20,6 +20,8 @@ def reserve_offers(system: System) -> tuple[Ints, Ints]:
 
 
 class Reserves(Part):
+    """Awards in one direction that are due within some time share the unit's ramp until then."""
+
     def __init__(self, horizon: Horizon, generators: Generators, commitment: Commitment) -> None:
         super().__init__(horizon)
         self._generators, self._commitment = generators, commitment
@@ -69,12 +71,20 @@ class Reserves(Part):
                 model.room_when_on.add(called(t, g, False) >= units.min_mw[g] * model.on[t, g])
                 for ceiling in commitment.ceilings(model, t, g):
                     model.room_when_on.add(called(t, g, True) <= ceiling)
-        # Without these rows the LP relaxation gets a whole unit's reserve from a sliver of it.
-        is_slow = commitment.committable[unit] & (response_mw < (units.max_mw - units.min_mw)[unit])
-
-        @model.Constraint(periods, np.flatnonzero(is_slow).tolist())
-        def response_when_on(m: ConcreteModel, t: int, a: int) -> Expression:
-            return m.award[t, a] <= response_mw[a] * m.on[t, unit[a]]
+        model.shared_ramp = ConstraintList()
+        for (g, _), offers in offers_of.items():
+            range_mw = self.horizon.system.most_mw[g] - min(units.min_mw[g], 0)
+            if commitment.committable[g]:
+                range_mw = units.max_mw[g] - units.min_mw[g]
+            for ramp_mw in np.unique(response_mw[offers]):
+                due = [a for a in offers if response_mw[a] <= ramp_mw]
+                # A lone award has its bound. But without `on`, the commitment's LP relaxation
+                # would get a whole unit's reserve from a sliver of it.
+                if ramp_mw >= range_mw or not (len(due) > 1 or commitment.committable[g]):
+                    continue
+                for t in periods:
+                    awards = quicksum(model.award[t, a] for a in due)
+                    model.shared_ramp.add(awards <= ramp_mw * commitment.on(model, t, g))
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
         return quicksum(p * model.shortfall[t, r] for r, p in enumerate(self._shortfall_price))

@@ -1,11 +1,16 @@
 """Storage units."""
 
 import numpy as np
-from pyomo.core import ConcreteModel, Var, sum_product
+from pyomo.core import ConcreteModel, Var, quicksum, sum_product
 
 from marketsim._formulation.interval import Instance, StorageTarget
 from marketsim._formulation.market import Injections, Part
 from marketsim._solver.compile import Expression, Values, parameter
+
+# Of the shortage price: the most that a store pays to refill, or to charge where limits are soft.
+REFILL_SHARE = 0.05
+# $/MWh. It is too small to show in a price, and makes charging and discharging at once lose a tie.
+CHARGE_COST = 1e-5
 
 
 class Storage(Part):
@@ -14,7 +19,7 @@ class Storage(Part):
         every, one_way = range(len(stores)), np.sqrt(stores.efficiency)
         model.initial_mwh, model.target_mwh = parameter(every), parameter(every)
         model.price_below, model.price_above = parameter(every), parameter(every)
-        model.most_storage_mw = parameter()
+        model.most_storage_mw, model.charge_cost = parameter(), parameter(periods, every)
         model.charge = Var(periods, every, bounds=(0, model.most_storage_mw))
         model.discharge = Var(periods, every, bounds=(0, model.most_storage_mw))
         model.energy = Var(periods, every, bounds=lambda _, t, s: (0, stores.energy_mwh[s]))
@@ -36,9 +41,11 @@ class Storage(Part):
             return m.energy[periods[-1], s] - m.above[s] + m.below[s] == m.target_mwh[s]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
+        stores = range(len(self.case.stores))
+        charging = quicksum(model.charge_cost[t, s] * model.charge[t, s] for s in stores)
         paid = sum_product(model.price_below, model.below)
         earned = sum_product(model.price_above, model.above)
-        return (paid - earned) / self.horizon.hours if t == self.periods[-1] else 0
+        return charging + ((paid - earned) / self.horizon.hours if t == self.periods[-1] else 0)
 
     def injections(self, model: ConcreteModel, t: int) -> Injections:
         for s, bus in enumerate(self.case.stores.bus):
@@ -49,4 +56,12 @@ class Storage(Part):
         if not len(energy_mwh):
             return {}
         target = given or StorageTarget(energy_mwh, 0 * energy_mwh, 0 * energy_mwh)
-        return vars(target) | {"initial_mwh": energy_mwh, "most_storage_mw": np.inf if given else 0}
+        # Where load may be shed, this cost takes back what would make shedding it to charge pay.
+        worth = target.price_below * np.sqrt(self.case.stores.efficiency)
+        too_much = np.maximum(worth - REFILL_SHARE * self.horizon.system.penalties.shortage, 0)
+        is_soft = instance.level.is_soft(np.arange(self.horizon.periods))[:, None]
+        return vars(target) | {
+            "initial_mwh": energy_mwh,
+            "most_storage_mw": np.inf if given else 0,
+            "charge_cost": CHARGE_COST + too_much * is_soft,
+        }

@@ -1,6 +1,7 @@
 """Load profiles, spread over the buses."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,13 +14,13 @@ from marketsim._data.case import Case
 from marketsim._errors import InputError
 from marketsim._inputs.cases.locate import rts_folder
 from marketsim._inputs.profiles.profile import Profile
-from marketsim._inputs.profiles.sampler import Sampler, Versions
+from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.rts_series import RtsSeries
 from marketsim._inputs.tables import simplified
 from marketsim._inputs.time_series import LoadSeries, listed_series, listed_source
 from marketsim._scenario.paths import RTS_GMLC
 from marketsim._scenario.scenario import Scenario
-from marketsim._scenario.schema import ProfileFile
+from marketsim._scenario.schema import Load, ProfileFile
 
 LARGEST_USUAL_FACTOR = 10
 
@@ -47,11 +48,9 @@ def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
         series = packaged.series
         if load.day_ahead:
             series = replace(series, day_ahead=listed_source(load.day_ahead, load))
-        entries = [LoadSeries(series, load.by, load.unit, packaged=True)]
+        entries = [_entry(series, load, packaged=True)]
     else:
-        entries = [
-            LoadSeries(listed_series(load.profile, load.day_ahead, load), load.by, load.unit)
-        ]
+        entries = [_entry(listed_series(load.profile, load.day_ahead, load), load, packaged=False)]
 
     if not isinstance(scenario.dispatch.forecast, Path):
         return entries
@@ -60,6 +59,10 @@ def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
         raise InputError(f"{where}: a forecast file is laid out like load.profile, so it needs one")
     forecast = listed_source(scenario.dispatch.forecast, load or ProfileFile())
     return [replace(entries[0], series=replace(entries[0].series, forecast=forecast))]
+
+
+def _entry(series: TimeSeries, load: Load, packaged: bool) -> LoadSeries:
+    return LoadSeries(series, load.by, "span" if load.span else load.unit, packaged, load.span)
 
 
 def read_demand(entries: list[LoadSeries], case: Case, sampler: Sampler) -> Demand:
@@ -154,6 +157,11 @@ def _check(entry: LoadSeries, profile: Profile) -> None:
 def _as_factors(
     entry: LoadSeries, profile: Profile, values: Versions, has_load: Bools, sampler: Sampler
 ) -> Versions:
+    whole_file = profile.values
+    if entry.packaged and entry.by == "system":
+        whole_file = whole_file.sum(axis=1, keepdims=True)
+    if entry.span:
+        return values.map(_spanning(entry.span, whole_file, has_load, profile))
     if entry.unit == "peak":
         window = sampler.real_time
         peak = values.actual[: (window.run_end - window.run_start) // window.interval].max(axis=0)
@@ -163,8 +171,7 @@ def _as_factors(
             cause = "is never above zero in the run, so it has no peak to scale by"
             raise InputError(f"{profile.source}, column {name}: {cause}")
     elif entry.unit == "factor" and entry.packaged:
-        year = profile.values.sum(axis=1, keepdims=True) if entry.by == "system" else profile.values
-        peak = year.max(axis=0)
+        peak = whole_file.max(axis=0)
         sampler.note(
             f"The {RTS_GMLC} load is a share of its year's peak; "
             "load.unit: peak makes the run's own peak the case's load."
@@ -172,6 +179,21 @@ def _as_factors(
     else:
         return values
     return values.map(lambda mw: mw / peak)
+
+
+def _spanning(
+    span: tuple[float, float], whole_file: Floats, has_load: Bools, profile: Profile
+) -> Callable[[Floats], Floats]:
+    """The straight line that takes each column's lowest and highest value to the span's ends."""
+    lowest = np.nanmin(whole_file, axis=0)
+    width = np.nanmax(whole_file, axis=0) - lowest
+    if (is_flat := (width == 0) & has_load).any():
+        cause = "has one value throughout, so load.span has no lowest and highest to go by"
+        raise InputError(
+            f"{profile.source}, column {profile.names[int(is_flat.argmax())]}: {cause}"
+        )
+    slope = (span[1] - span[0]) / np.where(width > 0, width, np.inf)
+    return lambda mw: np.maximum(span[0] + (mw - lowest) * slope, 0)  # A forecast may lie outside.
 
 
 def _spread(case: Case, buses: Ints, has_load: bool, profile: Profile, column: int) -> Floats:

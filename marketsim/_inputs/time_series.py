@@ -22,6 +22,7 @@ class LoadSeries:
     by: str
     unit: str
     packaged: bool = False  # load.profile: rts-gmlc, which is in MW by area whatever is asked
+    span: tuple[float, float] | None = None  # With it, the unit is `span`.
 
 
 @dataclass(frozen=True)

@@ -157,7 +157,9 @@ class Dispatch:
         model, topology, dual = self.problem.model, self.data.topology, self.dual
         energy = model.balance.prices(dual, t)
         lmp = energy + model.flows.congestion_prices(dual, t)
-        if self.level.is_soft(np.array(t)):  # One more MW of load can always go unserved.
+        # Where limits are soft, one more MW can go unserved. A store's value only steers, but
+        # congestion can multiply it beyond the price of that.
+        if self.level.is_soft(np.array(t)) or len(self.system.case.stores):
             lmp = np.minimum(lmp, self.system.penalties.shortage)
             energy = lmp[topology.reference_bus][topology.island]
         in_service = self.system.case.buses.in_service

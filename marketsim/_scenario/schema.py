@@ -43,6 +43,7 @@ class BranchChoice(Section):
 
 class GeneratorOverride(Section):
     generator: v.RowOrName
+    in_service: bool | None = None
     name: v.Text | None = None
     fuel: v.Text | None = None
     min_mw: v.Number | None = None
@@ -61,6 +62,7 @@ class GeneratorOverride(Section):
 
 
 class BranchOverride(BranchChoice):
+    in_service: bool | None = None
     rating_mw: v.Limit | None = None
     emergency_rating_mw: v.Limit | None = None
 
@@ -95,6 +97,7 @@ class Load(ProfileFile):
     profile: v.Text  # a path, or rts-gmlc
     by: Literal["system", "area", "zone", "bus"] = "system"
     unit: Literal["factor", "peak", "MW"] = "factor"
+    span: v.Span | None = None  # It takes the place of `unit`.
     column: v.Text | None = None  # with by: system, in a file that has several
     day_ahead: v.File | None = None  # default: hourly means of the profile
 

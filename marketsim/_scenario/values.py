@@ -162,6 +162,17 @@ def parse_range(value: Any) -> tuple[float, float]:
     return low, high
 
 
+def _span(value: Any) -> tuple[float, float]:
+    if not isinstance(value, list | tuple) or len(value) != 2:
+        raise ValueError(
+            f"expected two shares of the case's load, as in [0.5, 1], not {shown(value)}"
+        )
+    low, high = map(parse_share, value)
+    if not 0 <= low <= high or not high:
+        raise ValueError(f"[{low:g}, {high:g}] must run from low to high, and not below 0")
+    return low, high
+
+
 def parse_text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Path | Real | ZoneInfo):
         raise ValueError(f"expected text, not {shown(value)}")
@@ -229,5 +240,6 @@ PositiveDuration = Annotated[Duration, AfterValidator(_positive_duration)]
 Period = Annotated[timedelta | None, BeforeValidator(_period)]  # None: never
 Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Range = Annotated[tuple[float, float], BeforeValidator(parse_range)]  # lowest, highest set-point
+Span = Annotated[tuple[float, float], BeforeValidator(_span)]
 Zone = Annotated[Text, AfterValidator(_zone)]
 Encoding = Annotated[Text, AfterValidator(_encoding)]

@@ -9,6 +9,7 @@ import numpy as np
 from marketsim._arrays import Bools, Floats
 from marketsim._data.devices import NO_DEVICES, Devices
 from marketsim._formulation.interval import Horizon, InitialConditions, IntervalData, StorageTarget
+from marketsim._formulation.storage import REFILL_SHARE
 from marketsim._methods.commitment import Committed, StageOne, commit
 from marketsim._methods.facts import facts_dispatch
 from marketsim._methods.guesses import Known
@@ -21,8 +22,6 @@ from marketsim._simulation.days import Day, day_at, known_service
 from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.schedule import CommitmentSchedule, DayAheadSchedule, Positions
 from marketsim._simulation.state import SimulationState
-
-_REFILL_SHARE = 0.05  # of the shortage price: the most that storage pays to end as full as it began
 
 
 class DayAhead(Process):
@@ -68,7 +67,7 @@ class DayAhead(Process):
         assert inputs.day_ahead is not None
         rows = [(inputs.day_ahead, hour) for hour in day.hours]
         data = self._simulation.intervals.of_rows(rows, known_service(inputs, step, day))
-        refill = np.full(len(stores), _REFILL_SHARE * inputs.scenario.dispatch.penalties.shortage)
+        refill = np.full(len(stores), REFILL_SHARE * inputs.scenario.dispatch.penalties.shortage)
         return replace(data, storage_target=StorageTarget(stores.initial_mwh, refill, 0 * refill))
 
     def _commit(

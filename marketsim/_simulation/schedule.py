@@ -8,10 +8,13 @@ import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._formulation.interval import IntervalData, StorageTarget, System
+from marketsim._formulation.storage import CHARGE_COST
 from marketsim._sced.dispatch import Dispatch
 
 # Storage leaves its schedule only for a price this far from the value of its energy.
 _BAND_SHARE, _LEAST_BAND = 0.5, 5.0
+_NO_VALUE = 1e-3  # $/MWh
+_MOST_PENALTY_SHARE = 0.99  # So a store leaves its schedule before load is shed or power spilt.
 
 
 @dataclass(frozen=True)
@@ -91,14 +94,22 @@ class Positions:
             dispatch.stored_energy_price,
         )
 
-    def storage_target(self, hours: float) -> StorageTarget:
+    def storage_target(self, system: System, hours: float) -> StorageTarget:
         """Where the schedule has each store, so many hours after its start."""
         hour = min(int(hours - 1e-9), len(self.energy_price) - 1)
         share = min(hours - hour, 1.0)
         energy_mwh = (1 - share) * self.energy_mwh[hour] + share * self.energy_mwh[hour + 1]
         price = self.energy_price[hour]
         band = np.maximum(_BAND_SHARE * np.abs(price), _LEAST_BAND)
-        return StorageTarget(energy_mwh, price + band, price - band)
+        one_way, penalties = np.sqrt(system.case.stores.efficiency), system.penalties
+        # Unless the market has put a negative value on it, no energy is worth burning in losses.
+        above = np.where(
+            price < -_NO_VALUE, price - band, np.maximum(price - band, -CHARGE_COST * one_way)
+        )
+        least, most = np.outer(
+            [-penalties.surplus, penalties.shortage], _MOST_PENALTY_SHARE * one_way
+        )
+        return StorageTarget(energy_mwh, (price + band).clip(least, most), above.clip(least, most))
 
 
 @dataclass(frozen=True)
@@ -121,7 +132,7 @@ class DayAheadSchedule:
         if self.commitment:
             data = self.commitment.applied(data, system, periods)
         if self.positions and self.positions.energy_mwh.size:
-            target = self.positions.storage_target((periods[-1] + 1) / self.steps_per_hour)
+            target = self.positions.storage_target(system, (periods[-1] + 1) / self.steps_per_hour)
             data = replace(data, storage_target=target)
         return data
 

@@ -15,6 +15,7 @@ _MARKETS = "day_ahead", "real_time"
 _PAYMENTS = (*(f"{m}_{item}" for item in ("energy", "reserve") for m in _MARKETS), "uplift")
 _COLUMNS = ("energy_mwh", "curtailed_mwh", "co2_t", *_PAYMENTS, "cost")
 _QUANTITIES = "generator_mw", "storage_mw", "served_mw", "award_mw", "flow_mw", "link_injection_mw"
+_NO_MW = 1e-6
 Account = dict[str, Floats]
 Books = dict[str, Account]
 
@@ -58,10 +59,14 @@ class Settlement(Listener):
         departures = {name: getattr(actual, name)[0] - mw for name, mw in sold.items()}
         taken_mw = np.maximum(dispatch.data.load_mw[0], 0)
         units, generator = self._case.generators, books["generator"]
+        # Uplift covers a unit's time as a supplier, not what it buys or loses while tripped.
+        is_covered = in_service & (
+            np.minimum(sold["generator_mw"], actual.generator_mw[0]) > -_NO_MW
+        )
         trades = (sold, planned, hour), (departures, actual, 0)
         for market, (mw, cleared, t) in zip(_MARKETS, trades, strict=True):
             earned = self._pay(books, market, mw, cleared, t, _shares(taken_mw))
-            books["today"]["generator"] += earned * in_service
+            books["today"]["generator"] += earned * is_covered
 
         cost, co2 = (dispatch.unit_cost + outcome.start_stop_cost) * hours, units.co2_t_per_h
         planned_cost = units.costs.rate(sold["generator_mw"], planned.running[hour])
@@ -75,7 +80,7 @@ class Settlement(Listener):
         generator["curtailed_mwh"][variable] += dispatch.unused_mw(variable) * hours
         books["storage"]["energy_mwh"] += actual.storage_mw[0] * hours
         books["load"]["energy_mwh"] += actual.served_mw[0] * hours
-        books["today"]["generator"] -= cost * in_service
+        books["today"]["generator"] -= cost * is_covered
         books["today"]["load"] += taken_mw
 
     def _pay(
@@ -98,10 +103,10 @@ class Settlement(Listener):
         return for_energy + for_reserve
 
     def _make_whole(self, books: Books) -> None:
-        """Uplift: a unit other than a variable one loses nothing over a day's time in service."""
+        """Uplift: no unit ends a day with a loss, except variable ones and consumers."""
         today = books["today"]
         uplift = np.maximum(-today["generator"], 0)
-        uplift[self._inputs.actual.variable] = 0
+        uplift[self._inputs.actual.variable] = uplift[self._case.generators.is_consumer] = 0
         books["generator"]["uplift"] += uplift
         books["load"]["uplift"] -= uplift.sum() * _shares(today["load"])
         for account in today.values():

@@ -23,7 +23,8 @@ _Override = TypeVar("_Override", GeneratorOverride, BranchOverride)
 _COPIED = ["name", "fuel", "min_mw", "max_mw", "ramp_mw_per_min", "must_run"]
 _COPIED += ["startup_cost", "shutdown_cost"]
 _REMARKS = ("comment", "note", "remark")
-_TEXT_COLUMNS = ("generator", "name", "fuel", "cost_points", "min_up", "min_down", "must_run")
+_TEXT_COLUMNS = ["generator", "name", "fuel", "cost_points", "min_up", "min_down"]
+_TEXT_COLUMNS += ["must_run", "in_service"]
 _POINT = re.compile(
     r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s*:\s*([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
 )
@@ -61,6 +62,8 @@ def _targets(
 
 def _change_generator(raw: RawCase, unit: int, change: GeneratorOverride, where: str) -> None:
     table = raw.generators
+    if change.in_service is not None:
+        table["status"][unit] = change.in_service
     for key in _COPIED:
         if getattr(change, key) is not None:
             table[key][unit] = getattr(change, key)
@@ -105,6 +108,8 @@ def _changed_cost(curve: Curve, change: GeneratorOverride, where: str) -> Curve:
 
 def _change_branch(raw: RawCase, branch: int, change: BranchOverride, where: str) -> None:
     table = raw.branches
+    if change.in_service is not None:
+        table["status"][branch] = change.in_service
     if change.rating_mw is not None:
         table["rating_a"][branch] = change.rating_mw
     if change.emergency_rating_mw is not None:

@@ -60,8 +60,11 @@ class Profile:
             row, column = map(int, np.argwhere(wrong)[0])
             raise InputError(f"{self.where(row, column)}: {self.values[row, column]:g} {cause}")
 
-    def on(self, window: Window) -> tuple[Floats, int]:
-        """The values of each interval, and the instant up to which the profile gave them."""
+    def on(self, window: Window, means: csr_array | None = None) -> tuple[Floats, int]:
+        """The values of each interval, and the instant up to which the profile gave them.
+
+        With `means`, the values are those weighted sums of the intervals.
+        """
         if window.steps * len(self.names) > MAX_VALUES:
             cause = f"its columns over the run's intervals are more than {MAX_VALUES:,} values"
             raise InputError(f"{self.source}: {cause}; split the run")
@@ -73,6 +76,7 @@ class Profile:
             weights = _interpolating(instants, starts)
         else:
             weights = _averaging(instants, starts, window.interval)
+        weights = weights if means is None else means @ weights
         return weights @ values, int(instants[-1]) + step
 
     def _spacing(self, window: Window) -> tuple[int, Bools]:

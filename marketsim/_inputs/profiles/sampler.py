@@ -1,10 +1,11 @@
 """One series in all its versions: as it happens, as forecast, and as seen a day ahead."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from marketsim._arrays import Floats
 from marketsim._errors import InputError
@@ -70,20 +71,29 @@ class Sampler:
         profile = self.reader.read(series.actual)
         check(profile)
 
-        def version(source: Source | None, window: Window) -> Floats:
-            if source is None:
-                return self._on(profile, window)
+        def on(source: Source, window: Window) -> Floats:
             other = _with_columns_of(profile, self.reader.read(source))
             check(other)
             return self._on(other, window)
 
-        actual = version(None, self.real_time)
-        forecast = version(series.forecast, self.real_time) if series.forecast else actual
-        day_ahead = version(series.day_ahead, self.hourly) if self.hourly else actual[:0]
-        return Versions(actual, forecast, day_ahead)
+        actual = self._on(profile, self.real_time)
+        forecast = on(series.forecast, self.real_time) if series.forecast else actual
+        if self.hourly is None:
+            return Versions(actual, forecast, actual[:0])
+        if series.day_ahead:
+            return Versions(actual, forecast, on(series.day_ahead, self.hourly))
+        return Versions(actual, forecast, self._hourly_means(profile, self.hourly))
 
-    def _on(self, profile: Profile, window: Window) -> Floats:
-        values, known_until = profile.on(window)
+    def _hourly_means(self, profile: Profile, hourly: Window) -> Floats:
+        """The mean of the real-time intervals in each hour, which go on past the run's end."""
+        window = self.real_time
+        starts = np.arange(window.start, hourly.end, window.interval)
+        hour = (starts - hourly.start) // hourly.interval
+        means = csr_array((1 / np.bincount(hour)[hour], (hour, np.arange(len(hour)))))
+        return self._on(profile, replace(window, steps=len(hour)), means)
+
+    def _on(self, profile: Profile, window: Window, means: csr_array | None = None) -> Floats:
+        values, known_until = profile.on(window, means)
         if known_until < window.end:
             self._ended.setdefault(known_until, set()).add(Path(profile.source).name)
         return values
