@@ -10,6 +10,7 @@ from typing import Any
 
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError, RunError
+from marketsim._inputs.plausibility import input_warnings
 from marketsim._inputs.read import read_inputs
 from marketsim._results.contents import planned_columns
 from marketsim._results.folder import (
@@ -24,6 +25,7 @@ from marketsim._results.reader import Results
 from marketsim._results.state import read_state
 from marketsim._results.tables import FAILED_MODEL, REPORT, SUMMARY
 from marketsim._results.writer import RunWriter, first_checkpoint, stored_devices
+from marketsim._scenario.keys import Origin
 from marketsim._scenario.scenario import Scenario, load_scenario
 from marketsim._simulation.simulate import simulate
 from marketsim._solver.highs import SolverFailure
@@ -66,7 +68,8 @@ def run(
 def checked_inputs(scenario: Scenario) -> Inputs:
     """Read and check all input. Nothing is solved or written."""
     inputs = read_inputs(scenario)
-    return replace(inputs, notes=(*inputs.notes, *validate(inputs)))
+    notes = (*inputs.notes, *validate(inputs))
+    return replace(inputs, notes=notes, warnings=input_warnings(inputs))
 
 
 def run_scenario(
@@ -76,14 +79,20 @@ def run_scenario(
     resume: bool = False,
     overwrite: bool = False,
     progress: Progress | None = None,
+    warn: Callable[[str], None] = lambda _: None,
     report: bool = True,
 ) -> Results:
-    """Simulate into the folder `out`, which is left alone unless all input is good."""
+    """Simulate into the folder `out`, which is left alone unless all input is good.
+
+    `warn` gets the warnings about the input before anything is solved.
+    """
     if resume and overwrite:
         raise InputError("--resume and --overwrite exclude each other")
     progress = progress or (lambda *_: None)
     progress("Reading input", 0, 0)
     inputs = checked_inputs(scenario)
+    for warning in inputs.warnings:
+        warn(warning)
     folder = Path(out)
     try:
         with sole_writer(folder):
@@ -136,7 +145,11 @@ def _starting_point(
 
 
 def _refuse_changes(folder: Path, summary: dict[str, Any], inputs: Inputs) -> None:
-    changes = differences(summary, inputs.scenario.resolved(), inputs.file_hashes)
+    # Read as a scenario, the stored one gains the defaults of keys that came after it.
+    stored = Scenario(Origin(label=str(folder / SUMMARY)), **summary["scenario"] | {"sweep": {}})
+    changes = differences(
+        summary | {"scenario": stored.resolved()}, inputs.scenario.resolved(), inputs.file_hashes
+    )
     before, now = summary["versions"]["marketsim"], versions()["marketsim"]
     if before != now and not summary["complete"]:
         changes.append(f"marketsim was {before} and is now {now}")

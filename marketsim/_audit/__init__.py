@@ -9,10 +9,12 @@ import numpy as np
 from marketsim._audit.devices import Setpoints, checked_devices
 from marketsim._audit.events import Outages
 from marketsim._audit.findings import Findings
+from marketsim._audit.net_saving import NetSaving
 from marketsim._audit.network import Layout
+from marketsim._audit.order import Order
 from marketsim._audit.replay import GridReplay
 from marketsim._audit.settlement import check_settlement
-from marketsim._audit.source import inputs_of
+from marketsim._audit.source import inputs_of, is_current
 from marketsim._audit.stored import Unusable, by_interval
 from marketsim._audit.totals import check_interval, check_summary
 from marketsim._data.inputs import Inputs
@@ -39,6 +41,9 @@ def audit_run(folder: Path, progress: Progress = lambda *_: None) -> Findings:
     for table in ("flows", "prices"):
         if table not in results.tables:
             findings.not_checked.append(f"logged {table}, which the run did not store.")
+    if not is_current(results):
+        release = results.summary["versions"]["marketsim"]
+        findings.not_checked.append(f"the rules that came after {release}, which wrote this run.")
     try:
         _replay(results, inputs, findings, progress)
         check_summary(results, inputs, findings)
@@ -53,7 +58,9 @@ def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Prog
     inputs, timeline = replace(inputs, devices=devices), inputs.timeline
     outages = Outages(inputs.case, inputs.outages + random_outages(inputs, devices), findings)
     setpoints = Setpoints(devices, findings)
-    replays = [GridReplay(grid, inputs, results.tables, findings) for grid in inputs.grids.detailed]
+    replays = [GridReplay(grid, inputs, results, findings) for grid in inputs.grids.detailed]
+    order = Order(inputs, findings, is_current(results))
+    net_saving = NetSaving(inputs, replays, findings) if is_current(results) else None
     streams = {
         name: by_interval(results, name, inputs)
         for name, table in TABLES.items()
@@ -66,6 +73,8 @@ def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Prog
         tables = {name: next(stream) for name, stream in streams.items()}
         findings.place = f"{timeline.label(step)}: "
         check_interval(inputs, step, tables, findings)
+        last_mw = [each.units.last_mw for each in replays]
+        order.check(step, tables, starts_alike=all((mw == last_mw[0]).all() for mw in last_mw))
         outages.advance(step, tables["events"])
         branch_works, unit_works = outages.working("branch"), outages.working("generator")
         if layout is None or (layout.works != branch_works).any():
@@ -75,17 +84,22 @@ def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Prog
         for replay in replays:
             findings.place = f"{timeline.label(step)}, {replay.grid.name} grid: "
             setpoint = setpoints.now if replay.grid.has_devices else np.zeros(len(devices))
-            flow = replay.advance(step, tables, layout, unit_works, setpoint)
+            replay.advance(step, tables, layout, unit_works, setpoint)
             if replay.grid.has_devices:
-                setpoints.check_flows(flow, tables["setpoints"], tables["reversals"])
+                setpoints.check_flows(replay.flow_mw, tables["setpoints"], tables["reversals"])
             if shares_commitment and replay is not replays[0]:
                 same = replay.units.on == replays[0].units.on
                 findings.require("commitment", same.all(), "it is not the static grid's commitment")
+        findings.place = f"{timeline.label(step)}: "
+        if net_saving:
+            net_saving.check_interval(tables["intervals"])
         progress("Auditing", step + 1, timeline.steps)
     findings.place = ""
     for stream in streams.values():
         next(stream, None)  # which finds rows left over after the last interval's
     setpoints.check_counts(results.devices)
+    if net_saving:
+        net_saving.check_summary(results)
     for replay in replays if inputs.settles else ():
-        check_settlement(results, replay.grid.name, replay.units, findings)
+        check_settlement(results, inputs, replay.grid.name, replay.units, findings)
     findings.place = ""

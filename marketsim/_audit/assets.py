@@ -25,7 +25,8 @@ class Storage:
     def __init__(self, inputs: Inputs, findings: Findings) -> None:
         self._inputs = inputs
         self._findings = findings
-        self._energy_mwh = inputs.case.stores.initial_mwh
+        self.energy_mwh = inputs.case.stores.initial_mwh
+        self.charge_mw = 0 * self.energy_mwh
 
     def advance(self, logged: Rows) -> Floats:
         """Each unit's net output in MW."""
@@ -41,16 +42,16 @@ class Storage:
         ):
             findings.within("storage", of(f"the {what} of storage unit"), mw, 0, stores.power_mw)
         kept = np.sqrt(stores.efficiency)
-        due = self._energy_mwh + (charge * kept - discharge / kept) * self._inputs.timeline.hours
+        due = self.energy_mwh + (charge * kept - discharge / kept) * self._inputs.timeline.hours
         name = of("the energy of storage unit")
         findings.equal("storage", name, energy, due)
         findings.within("storage", name, energy, 0, stores.energy_mwh)
-        self._energy_mwh = energy
+        self.energy_mwh, self.charge_mw = energy, charge
         return discharge - charge
 
 
 class Reserves:
-    def __init__(self, inputs: Inputs, findings: Findings) -> None:
+    def __init__(self, inputs: Inputs, findings: Findings, shares_ramps: bool) -> None:
         self._inputs = inputs
         self._findings = findings
         self.names = pd.Index([product.name for product in inputs.reserves])
@@ -62,6 +63,8 @@ class Reserves:
         self._most_mw = np.zeros((len(self.names), len(units)))
         for row, product in zip(self._most_mw, inputs.reserves, strict=True):
             row[product.generators] = ramp[product.generators] * product.response_minutes
+        self._ramp_mw_per_min = ramp if shares_ramps else np.full(len(units), np.inf)
+        self._minutes = np.array([product.response_minutes for product in inputs.reserves])
 
     def check(
         self, step: int, output: Output, awards: Rows, totals: Rows, shortfall_mw: Floats
@@ -78,6 +81,12 @@ class Reserves:
             0,
             np.where(output.running, self._most_mw, 0).ravel(),
         )
+        for is_up, minutes in dict.fromkeys(zip(self._up, self._minutes, strict=True)):
+            due_mw = awarded[(self._up == is_up) & (self._minutes <= minutes)].sum(axis=0)
+            name = of(
+                f"the {'up' if is_up else 'down'}ward reserve due in {minutes:g} min of generator"
+            )
+            findings.within("reserves", name, due_mw, 0, self._ramp_mw_per_min * minutes)
         up, down = awarded[self._up].sum(axis=0), awarded[~self._up].sum(axis=0)
         for direction, mw, room in (
             ("upward", up, output.max_mw - output.mw),

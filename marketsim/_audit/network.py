@@ -35,7 +35,10 @@ class Network:
     def flows(
         self, layout: Layout, setpoint: Floats, injection_mw: Floats
     ) -> tuple[Floats, Floats]:
-        """Each branch's flow and overload. Every island must balance."""
+        """Each branch's flow, and its overload, which is negative within the limits.
+
+        Every island must balance.
+        """
         branches, grid = self._branches, layout.nominal
         if setpoint.any():
             by_branch = added_up(setpoint, self._inputs.devices.branch, len(branches))
@@ -51,8 +54,9 @@ class Network:
         angle = grid.rad_per_mw * flow + layout.wires.shift_rad
         too_wide = np.maximum(angle - branches.max_angle_rad, branches.min_angle_rad - angle)
         nominal = np.abs(layout.nominal.rad_per_mw)
-        too_wide_mw = np.divide(too_wide, nominal, out=np.zeros(len(flow)), where=nominal > 0)
-        return flow, np.maximum(np.abs(flow) - branches.rating_mw, too_wide_mw).clip(min=0)
+        too_wide_mw = np.full(len(flow), -np.inf)
+        np.divide(too_wide, nominal, out=too_wide_mw, where=nominal > 0)
+        return flow, np.maximum(np.abs(flow) - branches.rating_mw, too_wide_mw)
 
     def worst_after_outages(
         self, layout: Layout, setpoint: Floats, injection_mw: Floats, binding: Rows, moves: Rows

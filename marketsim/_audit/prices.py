@@ -51,9 +51,11 @@ def check_prices(
     for sign, room in ((1, highest - output.mw), (-1, output.mw - lowest)):
         change = sign * room.clip(0, _TRIAL_MW)
         extra_cost = cost_rate(units.costs, output.mw + change) - output.running_cost
-        gain = (lmp[units.bus] * change - extra_cost)[which]
+        gain = lmp[units.bus] * change - extra_cost
+        if sign < 0:  # A price at its cap may stand for a higher one.
+            gain[lmp[units.bus] == inputs.scenario.dispatch.penalties.shortage] = 0
         name = of(
             f"the profit in $/h of {'more' if sign > 0 else 'less'} output by generator", which
         )
-        findings.within("prices", name, gain, -np.inf, 0, tolerance)
+        findings.within("prices", name, gain[which], -np.inf, 0, tolerance)
     return lmp

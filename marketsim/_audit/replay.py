@@ -9,32 +9,38 @@ from marketsim._audit.findings import EXACT, MW, Findings, Subject, of
 from marketsim._audit.network import Layout, Network
 from marketsim._audit.powerflow import added_up
 from marketsim._audit.prices import check_prices
+from marketsim._audit.shedding import Reach, Shedding
+from marketsim._audit.source import is_current
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._audit.units import Output, Units
 from marketsim._data.grids import Grid
 from marketsim._data.inputs import Inputs
+from marketsim._results.reader import Results
 
 _UNLOGGED_MW = 1e-6  # a smaller violation is left out of the log
 
 
 class GridReplay:
-    def __init__(
-        self, grid: Grid, inputs: Inputs, stored: tuple[str, ...], findings: Findings
-    ) -> None:
+    def __init__(self, grid: Grid, inputs: Inputs, results: Results, findings: Findings) -> None:
         self.grid = grid
         self._inputs = inputs
-        self._stored = stored
+        self._stored = results.tables
         self._findings = findings
         self._buses = pd.Index(inputs.case.buses.number)
         self.units = Units(inputs, findings)
         self._network = Network(inputs, findings)
-        self._storage = Storage(inputs, findings)
-        self._reserves = Reserves(inputs, findings)
+        self.storage = Storage(inputs, findings)
+        self._reserves = Reserves(inputs, findings, shares_ramps=is_current(results))
+        log = results.commitment if "commitment" in results.tables else None
+        log = None if log is None else log[log["grid"] == grid.name]
+        self._shedding = Shedding(inputs, log, findings) if is_current(results) else None
+        self.flow_mw = np.zeros(len(inputs.case.branches))  # These two are of the last interval.
+        self.lmp: Floats | None = None
 
     def advance(
         self, step: int, tables: dict[str, Rows], layout: Layout, works: Bools, setpoint: Floats
-    ) -> Floats:
-        """Check one interval, and return its flows. `works` is by generator."""
+    ) -> None:
+        """Check one interval. `works` is by generator."""
         inputs, case, findings = self._inputs, self._inputs.case, self._findings
         buses, branches = len(case.buses), len(case.branches)
 
@@ -51,11 +57,11 @@ class GridReplay:
         if len(case.links):
             injection += link_injection_mw(case, mine("links"), findings)
         if len(case.stores):
-            injection += added_up(self._storage.advance(mine("storage")), case.stores.bus, buses)
+            injection += added_up(self.storage.advance(mine("storage")), case.stores.bus, buses)
 
         flow, overload = self._network.flows(layout, setpoint, injection)
         name: Subject = of("the overload, less what is logged, of branch")
-        findings.equal("branch limits", name, overload - violations["overload"], 0)
+        findings.equal("branch limits", name, overload.clip(min=0) - violations["overload"], 0)
         if "flows" in self._stored:
             logged = mine("flows").by("branch", branches, "mw", needed=case.branches.in_service)
             findings.equal("flows", of("the logged flow on branch"), logged, flow)
@@ -73,11 +79,21 @@ class GridReplay:
         if inputs.reserves:
             awards, totals = mine("reserve_awards"), mine("reserves")
             awarded = self._reserves.check(step, output, awards, totals, violations["reserve"])
+        ramp, self.flow_mw = self.units.ramp_mw, flow
         if "prices" in self._stored:
-            ramp = self.units.ramp_mw
-            check_prices(inputs, mine("prices"), self._buses, load, output, ramp, awarded, findings)
+            self.lmp = check_prices(
+                inputs, mine("prices"), self._buses, load, output, ramp, awarded, findings
+            )
+        if self._shedding and violations["shortage"].any():
+            # A device's flow that its guessed direction pins at zero is a limit too.
+            is_pinned = self.grid.has_devices and (np.abs(flow[inputs.devices.branch]) < MW).any()
+            is_congested = is_pinned or (overload > -MW).any() or len(mine("contingencies"))
+            reach = Reach(layout.nominal.island, bool(is_congested), self.lmp)
+            charge_mw = self.storage.charge_mw
+            self._shedding.check(
+                step, violations["shortage"], reach, output, ramp, awarded[0], charge_mw
+            )
         self._check_row(tables["intervals"], output, mine("violations"))
-        return flow
 
     def _violations(self, logged: Rows) -> dict[str, Floats]:
         """MW by kind and element. Each row's penalty must be its MW at the scenario's price."""

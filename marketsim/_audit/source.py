@@ -1,6 +1,7 @@
 """The input that a stored run was made from, also after either was moved."""
 
 import os
+import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -15,6 +16,14 @@ from marketsim._scenario.keys import Key, Origin, format_key
 from marketsim._scenario.paths import map_paths
 from marketsim._scenario.scenario import Scenario
 
+_EARLIER_COMMITMENT = {"cold_starts": True, "initial_status": "free"}
+
+
+def is_current(results: Results) -> bool:
+    """A run is judged by the rules of the release that wrote it. They last changed in 0.3."""
+    version = str(results.summary.get("versions", {}).get("marketsim"))
+    return not re.match(r"0\.[12]\.", version)
+
 
 def inputs_of(results: Results) -> Inputs:
     """Only files with the content that the run read are accepted, wherever they are."""
@@ -22,6 +31,8 @@ def inputs_of(results: Results) -> Inputs:
     for first_choice in range(3):
         find = partial(_find, results, first_choice)
         data = map_paths(summary["scenario"] | {"sweep": {}}, find)
+        if not is_current(results):  # Its release read neither stages of start nor a status.
+            data["commitment"] = data.get("commitment", {}) | _EARLIER_COMMITMENT
         if data in tried:
             continue
         tried.append(data)

@@ -79,7 +79,7 @@ def by_interval(results: Results, table: str, inputs: Inputs) -> Iterator[Rows]:
     nothing = Rows(table, {name: np.zeros(0) for name in TABLES[table].dtypes(grids)})
     step = 0
     for frame in results.chunks(table) if table in results.tables else ():
-        steps = _steps(frame, table, timeline)
+        steps = steps_of(frame, table, timeline)
         if steps[0] < step or (np.diff(steps) < 0).any():
             raise Unusable(f"{file_name(table)} is not in time order")
         rows = Rows(table, {name: _array(frame[name], table, grids.names) for name in frame})
@@ -91,7 +91,7 @@ def by_interval(results: Results, table: str, inputs: Inputs) -> Iterator[Rows]:
         yield nothing
 
 
-def _steps(frame: pd.DataFrame, table: str, timeline: Timeline) -> Ints:
+def steps_of(frame: pd.DataFrame, table: str, timeline: Timeline) -> Ints:
     start = np.datetime64(timeline.start.replace(tzinfo=None), "us")
     elapsed = frame["time"].to_numpy("datetime64[us]") - start
     steps, rest = np.divmod(elapsed.view(np.int64), np.timedelta64(timeline.interval).astype(int))

@@ -7,6 +7,7 @@ import pandas as pd
 
 from marketsim._arrays import Floats
 from marketsim._audit.findings import EXACT, Findings
+from marketsim._audit.order import solver_slack
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._data.inputs import Inputs
 from marketsim._results.reader import Results
@@ -22,40 +23,14 @@ def check_interval(inputs: Inputs, step: int, tables: dict[str, Rows], findings:
     findings.equal("cost", "saving", row["saving"], saving, 1e-6 + 1e-12 * abs(static))
     for column, table in (("setpoint_changes", "setpoints"), ("reversals", "reversals")):
         findings.equal("totals", column, row[column], len(tables[table]), 0)
-    _check_order(inputs, step, row, findings)
     if len(tables["milp_checks"]):
         _check_milp(inputs, tables["milp_checks"], facts, findings)
-
-
-def _slack(inputs: Inputs, cost: Floats) -> Floats:
-    """How far the answers of two solves may differ."""
-    return 1e-4 + abs(cost) * (2e-4 if inputs.case.generators.costs.quadratic.any() else 1e-6)
-
-
-def _check_order(inputs: Inputs, step: int, row: Rows, findings: Findings) -> None:
-    """From one state, a grid with more freedom never costs more."""
-    scenario, case = inputs.scenario, inputs.case
-    ramps = step and scenario.dispatch.ramps and np.isfinite(case.generators.ramp_mw_per_min).any()
-    apart = ramps or len(case.stores) or inputs.commits or inputs.lookahead_steps
-    if apart or any(row[f"{grid}_status"][0] != "ok" for grid in inputs.grids.names):
-        return
-    pairs = [("copper_plate", "transport"), ("copper_plate", "facts"), ("transport", "facts")]
-    pairs += [("transport", "switching"), ("switching", "static")]
-    if scenario.dispatch.signs != "carry" and np.isinf(inputs.devices.max_step).all():
-        pairs.append(("facts", "static"))
-    dispatched = {grid.name for grid in inputs.grids.every}
-    for freer, tighter in pairs:
-        if {freer, tighter} <= dispatched:
-            most = row[f"{tighter}_cost"]
-            name = f"{freer}_cost, which {tighter}_cost bounds,"
-            cost = row[f"{freer}_cost"]
-            findings.within("order of costs", name, cost, -np.inf, most, _slack(inputs, most))
 
 
 def _check_milp(inputs: Inputs, check: Rows, facts_cost: Floats, findings: Findings) -> None:
     rule = "MILP checks"
     lp, milp = check["lp_cost"], check["milp_cost"]
-    slack = _slack(inputs, lp)
+    slack = solver_slack(inputs, lp)
     findings.within(rule, "milp_cost", milp, np.nan_to_num(check["bound"], nan=-np.inf), lp, slack)
     findings.equal(rule, "gain", check["gain"], lp - milp, slack)
     agrees = np.where(check["better"], milp < lp, milp >= lp - slack)
@@ -91,13 +66,13 @@ def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
     dollars = 1e-6 + 1e-11 * abs(total["static"])
     for key, value in due.items():
         tolerance = dollars if key.endswith("_total") else EXACT
-        findings.equal("totals", f"{key} in summary.json", _figure(results, key), value, tolerance)
+        findings.equal("totals", f"{key} in summary.json", figure(results, key), value, tolerance)
 
     possible = total["static"] - total.get("transport", np.inf)
     for name, key in (("facts", "saving"), ("switching", "switching")):
         if name in total and possible > 1e3 * dollars:
             key, share = f"{key}_share_of_transport", (total["static"] - total[name]) / possible
-            stated = _figure(results, key)
+            stated = figure(results, key)
             findings.equal("totals", f"{key} in summary.json", stated, share, dollars / possible)
     relaxed = any(due[f"{grid}_relaxed_intervals"] for grid in grids.names)
     warned = bool(results.summary.get("warnings"))
@@ -108,6 +83,6 @@ def _sum(table: pd.DataFrame, column: str) -> float:
     return fsum(table[column]) if column in table else np.nan
 
 
-def _figure(results: Results, key: str) -> float:
+def figure(results: Results, key: str) -> float:
     value = results.summary.get(key)
     return value if isinstance(value, int | float) else np.nan

@@ -33,6 +33,12 @@ def cost_rate(costs: Costs, mw: Floats) -> Floats:
     return rate
 
 
+def _start_cost(costs: Costs, unit: int, hours_off: float) -> float:
+    """That of the coldest stage which this time off has reached."""
+    stages = zip(costs.startup_hours[:, unit], costs.startup[:, unit], strict=True)
+    return [cost for after, cost in stages if after < np.inf and after <= hours_off + 1e-9][-1]
+
+
 class Units:
     def __init__(self, inputs: Inputs, findings: Findings) -> None:
         self._inputs = inputs
@@ -42,14 +48,18 @@ class Units:
         ramp = units.ramp_mw_per_min * 60 * inputs.timeline.hours
         self.ramp_mw = np.where(self._variable | (not inputs.scenario.dispatch.ramps), np.inf, ramp)
         self.on = units.in_service.copy()
-        self._switched_at = np.full(len(units), -np.inf)  # the state before the run is not known
-        self._last: Output | None = None
+        given, hours = inputs.initial_status, inputs.timeline.hours
+        self._given, self._was_off = given.is_given, given.hours < 0
+        self._switched_at = np.where(given.is_given, -np.abs(given.hours) / hours, -np.inf)
+        self.last_mw, self._was_running = given.mw, given.hours > 0
+        self.was_ever_out = np.zeros(len(units), dtype=bool)
         self.sums = {name: np.zeros(len(units)) for name in ("energy_mwh", "curtailed_mwh", "cost")}
 
     def advance(self, step: int, works: Bools, dispatch: Rows, commitment: Rows) -> Output:
-        findings, units, last = self._findings, self._units, self._last
-        was_on = self.on
-        self._follow(step, commitment, works)
+        findings, units = self._findings, self._units
+        hours_in_status = (step - self._switched_at) * self._inputs.timeline.hours
+        starts, stops = self._follow(step, commitment, works, hours_in_status)
+        self.was_ever_out |= ~works
         running = self.on & works & units.in_service
         mw = dispatch.by("generator", len(units), "mw", needed=units.in_service)
 
@@ -59,22 +69,24 @@ class Units:
         least[series.variable] = series.available_mw[step] * series.must_take
         least, most = least * running, most * running
 
-        low, high, switching = least, most, np.zeros(len(units))
-        limits = (least, most)
-        if last is not None:
-            ramp = np.where(running, self.ramp_mw, np.inf)
-            starts, stops = self.on & ~was_on, was_on & ~self.on  # paid for even during an outage
-            # A unit that is back from an outage comes as near to its range as its ramp allows.
-            low = np.where(starts, least, np.clip(least, last.mw - ramp, last.mw + ramp))
-            high = np.clip(most, last.mw - ramp, last.mw + ramp)
-            high = np.where(starts, np.minimum(most, least + ramp), high)
-            limits = (np.minimum(least, low), np.maximum(most, high))
-            switching = starts * units.costs.startup + stops * units.costs.shutdown
-            findings.within("ramps", of("the output of generator"), mw, low, high)
-            if (stopped := np.flatnonzero(stops & works & last.running)).size:
-                highest = (units.min_mw + self.ramp_mw)[stopped]
-                name = of("the last output before the stop of generator", stopped)
-                findings.within("ramps", name, last.mw[stopped], -np.inf, highest)
+        # An output before the run that is not given sets no limit.
+        last_mw = np.nan_to_num(self.last_mw)
+        ramp = np.where(running & ~np.isnan(self.last_mw), self.ramp_mw, np.inf)
+        # A unit that is back from an outage comes as near to its range as its ramp allows.
+        low = np.where(starts, least, np.clip(least, last_mw - ramp, last_mw + ramp))
+        high = np.clip(most, last_mw - ramp, last_mw + ramp)
+        high = np.where(starts, np.minimum(most, least + ramp), high)
+        limits = (np.minimum(least, low), np.maximum(most, high))
+        findings.within("ramps", of("the output of generator"), mw, low, high)
+        if (
+            stopped := np.flatnonzero(stops & works & self._was_running & ~np.isnan(self.last_mw))
+        ).size:
+            highest = (units.min_mw + self.ramp_mw)[stopped]
+            name = of("the last output before the stop of generator", stopped)
+            findings.within("ramps", name, last_mw[stopped], -np.inf, highest)
+        switching = stops * units.costs.shutdown  # These are paid even during an outage.
+        for unit in np.flatnonzero(starts).tolist():
+            switching[unit] = _start_cost(units.costs, unit, hours_in_status[unit])
         findings.within("generator limits", of("the output of generator"), mw, *limits)
 
         curtailed = (most - mw) * self._variable
@@ -83,26 +95,33 @@ class Units:
         self.sums["energy_mwh"] += mw * hours
         self.sums["curtailed_mwh"] += curtailed * hours
         self.sums["cost"] += cost * hours + switching
-        self._last = Output(mw, running, least, most, low, high, cost, switching, curtailed)
-        return self._last
+        self.last_mw, self._was_running = mw, running
+        return Output(mw, running, least, most, low, high, cost, switching, curtailed)
 
-    def _follow(self, step: int, logged: Rows, works: Bools) -> None:
-        if not len(logged):
-            return
-        findings, units = self._findings, self._units
+    def _follow(self, step: int, logged: Rows, works: Bools, hours: Floats) -> tuple[Bools, Bools]:
+        """Apply the log's switches, and return the starts and the stops."""
+        findings, units, was_on = self._findings, self._units, self.on
+        if step and not len(logged):
+            return np.zeros_like(was_on), np.zeros_like(was_on)
         which = logged.indices("generator", len(units))
         on = logged.by("generator", len(units), "on")[which] > 0
-        if step:
-            name = of("commitment.csv repeats the state of generator", which)
-            findings.require("commitment", on != self.on[which], name)
-            hours = (step - self._switched_at[which]) * self._inputs.timeline.hours
-            min_up = units.min_up_hours * works  # an outage may end a run early
-            least = np.where(on, units.min_down_hours[which], min_up[which])
-            name = of("the time in hours since the last switch of generator", which)
-            findings.within("commitment", name, hours, least, np.inf, 1e-9)
-            self._switched_at[which] = step
         stays_on = (units.must_run | self._variable) & units.in_service & works
         allowed = np.where(on, units.in_service[which], ~stays_on[which])
-        findings.require("commitment", allowed, of("no such switch is open to generator", which))
-        self.on = self.on.copy()
+        self.on = was_on.copy()
         self.on[which] = on
+        if step:
+            name = of("commitment.csv repeats the state of generator", which)
+            findings.require("commitment", on != was_on[which], name)
+        else:  # The log lists the units that are off. Only a given status makes that a switch.
+            was_on = np.where(self._given, ~self._was_off, self.on)
+        if len(switched := np.flatnonzero(self.on != was_on)):
+            min_up = units.min_up_hours * works  # an outage may end a run early
+            least = np.where(self.on, units.min_down_hours, min_up)[switched]
+            name = of("the time in hours since the last switch of generator", switched)
+            findings.within("commitment", name, hours[switched], least, np.inf, 1e-9)
+            self._switched_at[switched] = step
+        if len(which):
+            findings.require(
+                "commitment", allowed, of("no such switch is open to generator", which)
+            )
+        return self.on & ~was_on, was_on & ~self.on

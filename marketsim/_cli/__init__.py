@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache, partial
 from pathlib import Path
 from typing import Annotated
 
@@ -97,6 +98,8 @@ def run(
         loaded = shipped.load(scenario, changes or [])
         if loaded.sweep:
             complain("warning", "`sweep:` is left aside. Use `marketsim sweep` to run it.")
+        # Warnings about the input come before the run, and are not repeated after it.
+        warn = cache(partial(complain, "warning"))
         with progress_bar(quiet) as progress:
             progress("Starting", 0, 0)
             from marketsim._cli.views import show_run
@@ -106,9 +109,12 @@ def run(
             folder = out or default_folder(loaded.name)
             with prompt_interrupt(lambda: how_to_go_on(folder)):
                 results = run_scenario(
-                    loaded, folder, resume=resume, overwrite=overwrite, progress=progress
+                    loaded, folder, resume=resume, overwrite=overwrite, progress=progress, warn=warn
                 )
-        show_run(results, quiet)
+        if not quiet:
+            show_run(results)
+        for warning in results.summary["warnings"]:
+            warn(warning)
 
 
 @app.command()
@@ -181,8 +187,11 @@ def sweep(
     with _exit_status():
         loaded = shipped.load(scenario, changes or [])
         from marketsim._cli.views import show_sweep
+        from marketsim._scenario.rules import sweep_warnings
         from marketsim._sweep import run_sweep
 
+        for warning in sweep_warnings(loaded):
+            complain("warning", warning)
         with progress_bar(quiet) as progress:
             done = run_sweep(loaded, out, jobs=jobs, scheduler=scheduler, progress=progress)
         show_sweep(done, quiet)

@@ -20,7 +20,7 @@ Row = tuple[str, str]
 
 def show_check(scenario: Scenario) -> None:
     inputs = checked_inputs(scenario)
-    combinations = _check_sweep(scenario)
+    combinations, more_warnings = _check_sweep(scenario, inputs.warnings)
     say(scenario.name, "bold")
     rows = [*_grid(inputs), *_load(inputs), *_devices(inputs), *_market(inputs)]
     if scenario.sweep:
@@ -28,26 +28,34 @@ def show_check(scenario: Scenario) -> None:
     show_table(rows)
     for note in inputs.notes:
         say(f"note: {note}")
-    _warn_of_shortage(inputs)
-    say("The input is valid.")
+    warnings = [*inputs.warnings, *more_warnings]
+    for warning in warnings:
+        complain("warning", warning)
+    doubts = f" as written, but see the {counted(len(warnings), 'warning')}" if warnings else ""
+    say(f"The input is valid{doubts}.")
 
 
-def _check_sweep(scenario: Scenario) -> int:
-    """Each combination must be a valid scenario, and each value must work with the files."""
+def _check_sweep(scenario: Scenario, known: tuple[str, ...]) -> tuple[int, list[str]]:
+    """Each combination must be a valid scenario, and each value must work with the files.
+
+    Returns the count of combinations, and the first few warnings that only they give.
+    """
     swept, count = scenario.resolved()["sweep"], 0
     seen: set[str] = set()
+    warnings: dict[str, str] = {}
     for chosen in product(*swept.values()) if swept else ():
         values = dict(zip(swept, chosen, strict=True))
         marks = {f"{key}={value}": None for key, value in values.items()}
         try:
             single = apply_keys(scenario, {"sweep": {}, **values}, by="sweep")
             if not seen.issuperset(marks):
-                checked_inputs(single)
+                for new in checked_inputs(single).warnings:
+                    warnings.setdefault(new, f"with {', '.join(marks)}: {new}")
         except InputError as error:
             raise InputError(f"with {', '.join(marks)}: {error}") from None
         seen.update(marks)
         count += 1
-    return count
+    return count, [text for new, text in warnings.items() if new not in known][:_MOST_LISTED]
 
 
 def _grid(inputs: Inputs) -> Iterator[Row]:
@@ -76,19 +84,14 @@ def _grid(inputs: Inputs) -> Iterator[Row]:
     yield "Generation", f"{least:,.1f} to {most:,.1f} MW{series}"
 
 
-def _total_load_mw(inputs: Inputs) -> np.ndarray:
-    series = inputs.actual
-    total = series.load[: inputs.timeline.steps] @ series.load_share.sum(axis=0)
-    return total + series.fixed_load_mw.sum()
-
-
 def _load(inputs: Inputs) -> Iterator[Row]:
     timeline, load = inputs.timeline, inputs.scenario.load
     span = f"{counted(timeline.steps, 'interval')} of {format_duration(timeline.interval)}"
     yield "Time", f"{span}, from {timeline.label(0)} until {timeline.label(timeline.steps)}"
-    mw = _total_load_mw(inputs)
+    mw = inputs.actual.total_load_mw(timeline.steps)
     if load:
-        yield "Profile", f"{load.profile}, by {load.by}, unit {load.unit}"
+        scale = f"span {load.span[0]:g} to {load.span[1]:g}" if load.span else f"unit {load.unit}"
+        yield "Profile", f"{load.profile}, by {load.by}, {scale}"
     if load or mw.min() < mw.max():
         figures = f"{mw.min():,.3f} to {mw.max():,.3f} MW"
         peak = timeline.label(int(mw.argmax()))
@@ -140,14 +143,9 @@ def _market(inputs: Inputs) -> Iterator[Row]:
         yield "AC check", f"every {format_duration(scenario.ac_check.every)}"
     if inputs.commits:
         yield "Commitment", f"day-ahead; the FACTS grid's is {scenario.commitment.facts}"
+        hours = inputs.initial_status.hours
+        given = f"{counted(int((hours > 0).sum()), 'unit')} on and {int((hours < 0).sum()):,} off"
+        yield "Initial status", given if inputs.initial_status.is_given.any() else "free"
     if inputs.reserves:
         yield "Reserves", ", ".join(product.name for product in inputs.reserves)
     yield "Large tables", ", ".join(scenario.output.tables) or "none"
-
-
-def _warn_of_shortage(inputs: Inputs) -> None:
-    """A profile in the wrong unit is valid input, and this is how it shows."""
-    units = inputs.case.generators
-    capacity = units.max_mw[units.in_service].sum() + inputs.case.stores.power_mw.sum()
-    if (peak := _total_load_mw(inputs).max()) > capacity:
-        complain("warning", f"The load reaches {peak:,.1f} MW; all units give {capacity:,.1f} MW.")

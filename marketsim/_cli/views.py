@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from marketsim._cli.terminal import complain, say, show_table
 from marketsim._data.grids import grids_of
+from marketsim._results.money import whole_dollars
 from marketsim._results.tables import REPORT, SWEEP_TABLE
 
 if TYPE_CHECKING:
@@ -14,6 +15,8 @@ if TYPE_CHECKING:
     from marketsim._sweep.table import Sweep
 
 _MOST_ROWS = 50
+_MOST_DAYS = 14
+Row = tuple[str, str, str]
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
@@ -32,42 +35,58 @@ def _near(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def show_run(results: "Results", quiet: bool) -> None:
+def show_run(results: "Results") -> None:
     summary = results.summary
-    if not quiet:
-        for note in summary["notes"]:
-            say(f"note: {note}", "dim")
-        intervals = counted(summary["intervals"], "interval")
-        say(f"{summary['name']}: {intervals} of {summary['interval_hours'] * 60:g} min", "bold")
-        show_table(_closing_rows(summary), right=[1])
-        say(f"Results: {_near(results.folder)}")
-        say(f"Report:  {_near(results.folder / REPORT)}")
-    for warning in summary["warnings"]:
-        complain("warning", warning)
+    for note in summary["notes"]:
+        say(f"note: {note}", "dim")
+    intervals = counted(summary["intervals"], "interval")
+    say(f"{summary['name']}: {intervals} of {summary['interval_hours'] * 60:g} min", "bold")
+    show_table([*_headline(summary), *_closing_rows(summary)], right=[1])
+    if summary["saving_total"] and len(days := summary.get("saving_by_day", {})) > 1:
+        _show_days(days, summary["saving_total"])
+    say(f"Results: {_near(results.folder)}")
+    say(f"Report:  {_near(results.folder / REPORT)}")
 
 
-def _closing_rows(summary: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+def _headline(summary: dict[str, Any]) -> Iterator[Row]:
     static, saving = summary["static_total"], summary["saving_total"]
-    grids = grids_of(summary["scenario"])
-    for grid in grids.detailed:
+    for grid in grids_of(summary["scenario"]).detailed:
         penalty = round(summary[f"{grid.name}_penalty_total"], 2)
-        remark = f"{_dollars(penalty)} of it is penalty" if penalty else ""
-        yield f"{grid.label} cost", _dollars(summary[f"{grid.name}_total"]), remark
-    yield "Saving", _dollars(saving), _share(saving, static, "the static cost", 3)
-    if round(summary["static_penalty_total"], 2) or round(summary["facts_penalty_total"], 2):
-        avoided = summary["penalty_saving_total"]
+        remark = f"{whole_dollars(penalty)} of it is penalty" if penalty else ""
+        yield f"{grid.label} cost", whole_dollars(summary[f"{grid.name}_total"]), remark
+    yield "Saving", whole_dollars(saving), _share(saving, static, "the static cost", 3)
+    if round(avoided := summary["penalty_saving_total"], 2):
         remark = _share(avoided, saving, "the saving", 1) if min(avoided, saving) > 0 else ""
-        yield "  avoided penalty", _dollars(avoided), remark
+        yield "  avoided penalty", whole_dollars(avoided), remark
+    if (net := summary.get("net_saving_total")) is None:  # An earlier release wrote the run.
+        return
+    remark = f"{round(summary['extra_losses_mwh'], 1) + 0:,.1f} MWh, estimated from the flows"
+    yield "  less extra losses", whole_dollars(summary["extra_losses_cost"]), remark
+    if round(stored := summary["stored_energy_cost"], 2):
+        remark = "what the FACTS grid's stores lack at the end"
+        yield "  less stored energy", whole_dollars(stored), remark
+    yield "Net saving", whole_dollars(net), _share(net, static, "the static cost", 3)
+
+
+def _show_days(days: dict[str, float], total: float) -> None:
+    """In a long run, only the days that saved most."""
+    shown = sorted(sorted(days, key=lambda date: -days[date])[:_MOST_DAYS])
+    which = f", the best {len(shown)} of {len(days):,}" if len(shown) < len(days) else ""
+    say(f"Saving by day{which}", "bold")
+    shares = {date: f"{round(100 * days[date] / total)}%" if total > 0 else "" for date in shown}
+    rows = [(date, whole_dollars(round(days[date])), shares[date]) for date in shown]
+    show_table(rows, right=[1, 2])
+
+
+def _closing_rows(summary: dict[str, Any]) -> Iterator[Row]:
+    grids = grids_of(summary["scenario"])
     shares = {"transport": ("saving", "FACTS"), "switching": ("switching", "switching")}
     for grid in sorted(grids.comparisons, key=lambda grid: grid.name not in shares):
         share, saver = shares.get(grid.name, ("", ""))
         reached = summary.get(f"{share}_share_of_transport")
         remark = "" if reached is None else f"{saver} gets {reached:.1%} of the possible saving"
-        yield (
-            f"{grid.label.replace(' ', '-')} cost",
-            _dollars(summary[f"{grid.name}_total"]),
-            remark,
-        )
+        total = whole_dollars(summary[f"{grid.name}_total"])
+        yield f"{grid.label.replace(' ', '-')} cost", total, remark
     if (gap := summary.get("placement", {}).get("gap")) is not None:
         yield "Siting gap", f"{gap:.3%}", summary["placement"]["status"].replace("_", " ")
     yield "Set-point changes", f"{summary['setpoint_changes']:,}", ""
@@ -81,17 +100,18 @@ def show_sweep(sweep: "Sweep", quiet: bool) -> None:
     rows, warned = [], 0
     for combination in sweep.combinations:
         figures = sweep.outcome(combination)
-        cells = ["failed", "", "", ""]
+        cells = ["failed", "", "", "", ""]
         if isinstance(figures, dict):
             static, saving = figures["static_total"], figures["saving_total"]
             cells = [_dollars(static), _dollars(figures["facts_total"]), _dollars(saving)]
             cells.append(f"{round(100 * saving / abs(static), 3) + 0:.3f}%" if static else "")
+            cells.append(_dollars(figures["net_saving_total"]))
             warned += bool(figures["warnings"])
         rows.append([*map(str, combination.values.values()), *cells])
     if not quiet:
         before = f", {sweep.skipped:,} finished before" if sweep.skipped else ""
         say(f"{sweep.scenario.name}: {counted(len(rows), 'combination')}{before}", "bold")
-        header = [*sweep.scenario.sweep, "Static cost", "FACTS cost", "Saving", ""]
+        header = [*sweep.scenario.sweep, "Static cost", "FACTS cost", "Saving", "", "Net saving"]
         show_table(rows[:_MOST_ROWS], header, right=range(len(header)))
         if len(rows) > _MOST_ROWS:
             say(f"... and {len(rows) - _MOST_ROWS:,} more")

@@ -72,8 +72,14 @@ class Costs:
     kink_generator: Ints
     kink_mw: Floats
     kink_step: Floats  # rise in $/MWh, positive
-    startup: Floats  # $
+    startup: Floats  # $, with a row each for hot, warm and cold starts
+    startup_hours: Floats  # the time off from which each row applies, inf for never
     shutdown: Floats
+
+    def start_cost(self, hours_off: Floats) -> Floats:
+        later = self.startup_hours[1:]
+        stage = ((hours_off >= later - 1e-9) & np.isfinite(later)).sum(axis=0)
+        return np.choose(stage, self.startup)
 
     def rate(self, mw: Floats, running: Bools) -> Floats:
         """Each unit's cost in $/h."""
@@ -105,6 +111,12 @@ class Generators:
     mvar: Floats
     min_mvar: Floats
     max_mvar: Floats
+
+    def may_stop(self, variable: Ints) -> Bools:
+        """The units that can be off by choice, given those with an availability series."""
+        may_stop = self.in_service & ~self.must_run & (self.min_mw >= 0)
+        may_stop[variable] = False
+        return may_stop
 
     @property
     def is_consumer(self) -> Bools:

@@ -32,5 +32,9 @@ class Series:
     def __len__(self) -> int:
         return len(self.load)
 
+    def total_load_mw(self, steps: int) -> Floats:
+        """Of each of the first so many steps."""
+        return self.load[:steps] @ self.load_share.sum(axis=0) + self.fixed_load_mw.sum()
+
     def bus_load_mw(self, step: int) -> Floats:
         return self.load_share @ self.load[step] + self.fixed_load_mw

@@ -25,23 +25,31 @@ class Commitment(Part):
         self._min_down = whole_periods(units.min_down_hours, horizon.hours).tolist()
         # Ramping from its minimum through its first period, a unit averages half a period's ramp.
         self._out_of_reach_mw = np.maximum(0, units.max_mw - units.min_mw - horizon.ramp_mw / 2)
+        # A start within so many hours of a stop costs so much less than the next colder kind.
+        within_hours = units.costs.startup_hours[1:]
+        by_stage = [units.costs.start_cost(hours) for hours in units.costs.startup_hours]
+        discount, self._coldest = np.diff(by_stage, axis=0), by_stage[-1]
+        can_happen = within_hours > np.multiply(self._min_down, horizon.hours) + 1e-9
+        stage, self._warmer_unit = np.nonzero(can_happen & (discount > 0) & self.committable)
+        self._within_hours = within_hours[stage, self._warmer_unit]
+        self._discount = discount[stage, self._warmer_unit]
 
     def define(self, model: ConcreteModel) -> None:
         periods, units = self.periods, self.units
         model.must_be_on, model.may_be_on = parameter(periods, units), parameter(periods, units)
-        model.least_before, model.most_before = parameter(units), parameter(units)
-        model.may_switch = parameter(periods)
+        model.least_carried = parameter(periods, units)
+        model.most_carried = parameter(periods, units)
+        model.may_switch = parameter(periods, units)
         model.on = Var(periods, units, domain=Integers, bounds=between("must_be_on", "may_be_on"))
         # These two are whole wherever `on` is.
-        model.start = Var(periods, units, bounds=lambda m, t, g: (0, m.may_switch[t]))
-        model.stop = Var(periods, units, bounds=lambda m, t, g: (0, m.may_switch[t]))
+        model.start = Var(periods, units, bounds=between(0, "may_switch"))
+        model.stop = Var(periods, units, bounds=between(0, "may_switch"))
 
         @model.Constraint(periods, units)
         def transition(m: ConcreteModel, t: int, g: int) -> Expression:
-            before = m.on[t, g] - m.start[t, g] + m.stop[t, g]
-            if t == 0:
-                return inequality(m.least_before[g], before, m.most_before[g])
-            return before - m.on[t - 1, g] == 0
+            """The status from before the horizon is carried into a unit's first period."""
+            carried = m.on[t, g] - m.start[t, g] + m.stop[t, g] - (m.on[t - 1, g] if t else 0)
+            return inequality(m.least_carried[t, g], carried, m.most_carried[t, g])
 
         def recent(events: Var, t: int, g: int, count: int) -> Expression:
             return quicksum(events[s, g] for s in range(max(0, t - count + 1), t + 1))
@@ -53,6 +61,21 @@ class Commitment(Part):
         @model.Constraint(periods, units)
         def min_down(m: ConcreteModel, t: int, g: int) -> Expression:
             return recent(m.stop, t, g, self._min_down[g]) <= 1 - m.on[t, g]
+
+        discounts, unit = range(len(self._discount)), self._warmer_unit.tolist()
+        within = whole_periods(self._within_hours, self.horizon.hours).tolist()
+        model.stopped_before = parameter(periods, discounts)
+        model.warmer = Var(periods, discounts, bounds=(0, 1))
+
+        @model.Constraint(periods, discounts)
+        def warmer_start(m: ConcreteModel, t: int, k: int) -> Expression:
+            return m.warmer[t, k] <= m.start[t, unit[k]]
+
+        @model.Constraint(periods, discounts)
+        def warmer_after_stop(m: ConcreteModel, t: int, k: int) -> Expression:
+            down = self._min_down[unit[k]]
+            stops = recent(m.stop, t - down, unit[k], within[k] - down)
+            return m.warmer[t, k] - stops <= m.stopped_before[t, k]
 
     def on(self, model: ConcreteModel, t: int, g: int) -> Expression:
         return model.on[t, g] if self.committable[g] else 1
@@ -67,18 +90,25 @@ class Commitment(Part):
         return [full - starts - stops] if self._min_up[g] > 1 else [full - starts, full - stops]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
-        costs, hours = self.case.generators.costs, self.horizon.hours
-        up, down = costs.startup / hours, costs.shutdown / hours
-        return quicksum(up[g] * model.start[t, g] + down[g] * model.stop[t, g] for g in self.units)
+        up, down = self._coldest, self.case.generators.costs.shutdown
+        total = quicksum(up[g] * model.start[t, g] + down[g] * model.stop[t, g] for g in self.units)
+        total -= quicksum(dollars * model.warmer[t, k] for k, dollars in enumerate(self._discount))
+        return total / self.horizon.hours
 
     def parameters(self, instance: Instance) -> Values:
         initial = instance.data.initial_conditions
         if initial is None:
             return {}
-        # On the first day a unit may begin in any state, without a start or a stop.
-        free = np.full(len(self.committable), np.inf)
-        least, most = (-free, free) if initial.was_on is None else (initial.was_on, initial.was_on)
-        by_unit = {"least_before": least, "most_before": most, "may_be_on": initial.may_be_on}
-        by_unit["must_be_on"] = initial.must_be_on & initial.may_be_on
-        may_switch = [t > 0 or initial.was_on is not None for t in self.periods]
-        return {"may_switch": may_switch, **{k: v[..., self.units] for k, v in by_unit.items()}}
+        period = np.arange(self.horizon.periods)[:, None]
+        is_first = period == initial.first_period
+        is_free, carried = is_first & initial.is_free, is_first & initial.was_on
+        by_unit = {
+            "least_carried": carried & ~is_free,
+            "most_carried": carried | is_free,
+            "may_switch": ~is_free,
+            "must_be_on": initial.must_be_on & initial.may_be_on,
+            "may_be_on": initial.may_be_on,
+        }
+        hours_off = np.where(initial.was_on, np.inf, initial.hours_in_status)[self._warmer_unit]
+        is_recent = hours_off + period * self.horizon.hours < self._within_hours - 1e-9
+        return {"stopped_before": is_recent, **{k: v[:, self.units] for k, v in by_unit.items()}}

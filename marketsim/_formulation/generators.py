@@ -83,12 +83,13 @@ class Generators(Part):
         if self._commitment.units:
             least = np.where(committable, np.minimum(least, 0), least)
             most = np.where(committable, np.maximum(most, 0), most)
-        if (last_mw := self._last_mw(instance)) is not None:
-            ramp_mw = np.where(running[0], self._ramp_mw, np.inf)
+        if reach := self._reach(instance):
+            lowest = np.where(running[0], reach[0][0], -np.inf)
+            highest = np.where(running[0], reach[1][0], np.inf)
             least, most = least.copy(), most.copy()
-            most[0] = np.minimum(most[0], last_mw + ramp_mw)
+            most[0] = np.minimum(most[0], highest)
             # The commitment may stop a unit at once, so only its way up is limited here.
-            least[0] = np.maximum(least[0], np.where(committable, -np.inf, last_mw - ramp_mw))
+            least[0] = np.maximum(least[0], np.where(committable, -np.inf, lowest))
             least[0] = np.minimum(least[0], most[0])  # Rounding can leave them a hair apart.
         no_load = (
             np.where(running, self._units.costs.no_load, -self._cost_when_off) @ self._scheduled
@@ -103,28 +104,29 @@ class Generators(Part):
     def output_range(self, instance: Instance) -> tuple[Floats, Floats]:
         """Each unit's floor and ceiling, giving way where its ramp cannot reach them yet."""
         floor, ceiling = instance.data.floor_mw, instance.data.ceiling_mw
-        if (last_mw := self._last_mw(instance)) is None:
+        if (reach := self._reach(instance)) is None:
             return floor, ceiling
-        stays_on = self._stays_on(instance)
-        floor = np.where(stays_on, np.minimum(floor, last_mw + self._reach_mw), floor)
-        return floor, np.where(stays_on, np.maximum(ceiling, last_mw - self._reach_mw), ceiling)
+        stays_on, (lowest, highest) = self._stays_on(instance), reach
+        floor = np.where(stays_on, np.minimum(floor, highest), floor)
+        return floor, np.where(stays_on, np.maximum(ceiling, lowest), ceiling)
 
     def forced_mw(self, instance: Instance) -> Floats:
         """The output nearest to 0 that each unit can reach, if it runs."""
         floor, ceiling = self.output_range(instance)
-        if (last_mw := self._last_mw(instance)) is None:
+        if (reach := self._reach(instance)) is None:
             return np.clip(0, floor, ceiling)
-        reach_mw = np.where(self._stays_on(instance), self._reach_mw, np.inf)
-        return np.clip(0, last_mw - reach_mw, last_mw + reach_mw).clip(floor, ceiling)
+        return np.where(self._stays_on(instance), np.clip(0, *reach), 0).clip(floor, ceiling)
 
     def _stays_on(self, instance: Instance) -> Bools:
         return np.logical_and.accumulate(instance.data.running) & ~self._committable
 
-    def _last_mw(self, instance: Instance) -> Floats | None:
-        """The output from which each unit ramps, or None if no ramp limits the first period."""
+    def _reach(self, instance: Instance) -> tuple[Floats, Floats] | None:
+        """The lowest and highest output within each unit's ramp, or None without ramps."""
         last_mw = instance.state.generator_mw
         if last_mw is None or not len(self._ramped):
             return None
         # To the commitment, a unit that is still rising from an outage is at its minimum.
         is_rising = self._committable & (last_mw < self._units.min_mw)
-        return np.where(instance.data.starting | is_rising, self._units.min_mw, last_mw)
+        last_mw = np.where(instance.data.starting | is_rising, self._units.min_mw, last_mw)
+        # An output that is not known sets no limit.
+        return np.fmax(last_mw - self._reach_mw, -np.inf), np.fmin(last_mw + self._reach_mw, np.inf)

@@ -83,7 +83,10 @@ class StorageTarget:
 class InitialConditions:
     """What the past imposes on a unit commitment."""
 
-    was_on: Bools | None  # None on the first day, which may start from any state for free
+    was_on: Bools
+    hours_in_status: Floats
+    is_free: Bools  # It may begin in either status, without a start or a stop.
+    first_period: Ints  # in which its status can change: the one after a short outage, or else 0
     must_be_on: Bools  # periods x generators
     may_be_on: Bools
 
@@ -152,7 +155,7 @@ class IntervalData:
 class State:
     """What one grid carries from an interval to the next."""
 
-    generator_mw: Floats | None  # None before the first interval, which has no ramp limits
+    generator_mw: Floats | None  # Before the run it is NaN where not given, or None for all units.
     energy_mwh: Floats
     setpoints: Floats
     signs: Ints | None = None  # of the devices' flows, by period and then device

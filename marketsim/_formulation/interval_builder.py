@@ -48,7 +48,12 @@ class IntervalBuilder:
         self._ratings = cache(partial(Ratings.of, case.branches))
 
     def first_state(self, devices: Devices) -> State:
-        return State(None, self.inputs.case.stores.initial_mwh, np.zeros(len(devices)))
+        mw = self.inputs.initial_status.mw
+        return State(
+            None if np.isnan(mw).all() else mw,
+            self.inputs.case.stores.initial_mwh,
+            np.zeros(len(devices)),
+        )
 
     def topology(self, branch_in_service: Bools) -> SecuredTopology:
         return self._topology(branch_in_service.tobytes())

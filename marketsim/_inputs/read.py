@@ -16,6 +16,7 @@ from marketsim._inputs.cases import read_case
 from marketsim._inputs.cases.locate import case_files, rts_folder
 from marketsim._inputs.demand import Demand, load_series, read_demand
 from marketsim._inputs.elements import listed_contingencies, listed_devices
+from marketsim._inputs.initial_status import read_initial_status
 from marketsim._inputs.outages import check_device_events, event_outages, outage_rates
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.rts_series import RtsSeries
@@ -64,6 +65,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
     demand = read_demand(loads, case, sampler)
     offer = read_offer(offers, case, sampler)
     needs = read_reserve_needs(reserves, demand, sampler)
+    initial_status = read_initial_status(scenario, case, own, offer.generators, commits, notes)
     notes += sampler.notes_on_held_values()
     pa.default_memory_pool().release_unused()  # or the run would carry the files' text
     actual = _series("actual", demand, offer, needs)
@@ -83,6 +85,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
         day_ahead=_series("day_ahead", demand, offer, needs) if hourly else None,
         lookahead_steps=lookahead_steps,
         commits=commits,
+        initial_status=initial_status,
         settles=settles,
         reserves=tuple(entry.product for entry in reserves),
         devices=devices,

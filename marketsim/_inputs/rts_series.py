@@ -61,7 +61,7 @@ class RtsSeries:
         self._folder = folder
         self._notes = notes
         self._pointers: dict[tuple[str, str], dict[str, _Pointer]] = defaultdict(dict)
-        if (table := self._table("timeseries_pointers.csv")) is None:
+        if (table := self.table("timeseries_pointers.csv")) is None:
             notes.append(f"{folder.name} has no timeseries_pointers.csv, so it brings no series.")
             return
         rows = zip(*(_text(table, name) for name in _POINTER_COLUMNS), strict=True)
@@ -77,11 +77,15 @@ class RtsSeries:
                 raise InputError(f"{table.where(row)}: gives {name} a second {parameter} series")
             setattr(pointer, stage, path)
 
-    def _table(self, name: str) -> Table | None:
+    def table(self, name: str) -> Table | None:
         if not (path := _ignoring_case(self._folder, name)).exists():
             return None
         self.files.append(path)
         return read_table(path)
+
+    def unit_names(self) -> list[str]:
+        """By gen.csv itself, as the scenario may have renamed a unit."""
+        return _text(read_table(rts_files(self._folder)["gen.csv"]), "GEN UID")
 
     def load(self) -> list[LoadSeries]:
         groups = defaultdict(list)
@@ -95,9 +99,7 @@ class RtsSeries:
 
     def availability(self, case: Case) -> list[AvailabilitySeries]:
         """A unit whose minimum follows the same series as its maximum must be taken."""
-        # By gen.csv itself, as the scenario may have renamed a unit.
-        units = _text(read_table(rts_files(self._folder)["gen.csv"]), "GEN UID")
-        index_of = {name: index for index, name in enumerate(units)}
+        index_of = {name: index for index, name in enumerate(self.unit_names())}
         maxima, minima = (self._pointers["generator", name] for name in ("pmaxmw", "pminmw"))
         groups = defaultdict(list)
         for name, pointer in (minima | maxima).items():
@@ -117,7 +119,7 @@ class RtsSeries:
 
     def reserves(self, case: Case) -> list[ReserveSeries]:
         pointers = self._pointers["reserve", "requirement"]
-        if (table := self._table("reserves.csv")) is not None:
+        if (table := self.table("reserves.csv")) is not None:
             products = _own_rules(table)
         else:
             products = {name: _usual_rules(name, pointer) for name, pointer in pointers.items()}

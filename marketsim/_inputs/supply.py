@@ -1,6 +1,5 @@
 """What generators have on offer over time, and the reserves that they must hold."""
 
-import re
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -10,7 +9,7 @@ import numpy as np
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.cases.lookup import find_generator, name_rows
+from marketsim._inputs.cases.lookup import find_generator, generator_of_heading, name_rows
 from marketsim._inputs.demand import Demand
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
@@ -72,9 +71,7 @@ def _named(profile: Profile, case: Case, listed: dict[int, Path]) -> Ints:
     generators = []
     for name in profile.names:
         where = f"{profile.source}, column {name!r}"
-        numbered = re.fullmatch(r"(?:gen|generator)[ _]?(\d+)", name, re.IGNORECASE)
-        key = numbered[1] if numbered and name not in case.generators.name else name
-        generator = find_generator(case, key, where)
+        generator = find_generator(case, generator_of_heading(name, case.generators.name), where)
         if generator in listed:
             cause = f"generator row {generator + 1} already has a series in {listed[generator]}"
             raise InputError(f"{where}: {cause}")

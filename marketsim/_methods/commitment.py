@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._formulation.interval import IntervalData, State
+from marketsim._formulation.interval import IntervalData, RelaxationLevel, State
 from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Sced
 from marketsim._sced.warm_starts import WarmStart
@@ -27,6 +27,7 @@ class Committed:
     objective: float
     gap: float
     status: str  # optimal or time_limit
+    level: RelaxationLevel
 
 
 @dataclass(frozen=True)
@@ -83,7 +84,9 @@ class _Search:
             if self._problem.size == size:
                 break
         gap, status = relative_gap(self._objective, bound), "time_limit" if timed_out else "optimal"
-        return Committed(self._incumbent, self._objective, gap, status)
+        return Committed(
+            self._incumbent, self._objective, gap, status, self._problem.instance.level
+        )
 
     def _dive(self, relaxed: Solution) -> None:
         """Switch on what the LP has most nearly on, or else off, until nothing is fractional."""

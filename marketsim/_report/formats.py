@@ -1,5 +1,7 @@
 """Numbers and names as the page writes them."""
 
+from marketsim._results.money import whole_dollars
+
 MINUS = "\N{MINUS SIGN}"
 DASH = "\N{EN DASH}"
 DOT = " \N{MIDDLE DOT} "
@@ -27,6 +29,10 @@ def hundredths(value: float) -> str:
 
 def dollars(value: float) -> str:
     return fixed(value, 2, "$")
+
+
+def headline_dollars(value: float) -> str:
+    return whole_dollars(value).replace("-", MINUS)
 
 
 def dollar_change(value: float) -> str:

@@ -2,7 +2,16 @@
 
 from pathlib import Path
 
-from marketsim._report.formats import DOT, count, dollars, duration, fine_percent, percent, plural
+from marketsim._report.formats import (
+    DOT,
+    amount,
+    count,
+    duration,
+    fine_percent,
+    headline_dollars,
+    percent,
+    plural,
+)
 from marketsim._report.page import Figure, Page
 from marketsim._report.sections import (
     about,
@@ -20,6 +29,7 @@ from marketsim._report.stored import StoredRun
 from marketsim._results.reader import Results
 
 _SECTIONS = (
+    costs.by_day,
     costs.over_the_run,
     costs.bounds,
     security.violations,
@@ -39,6 +49,7 @@ _SECTIONS = (
     checks.solve_times,
 )
 _CENT = 0.005
+_LEFT_OUT = {"extra_losses_cost": "losses", "stored_energy_cost": "stored energy"}
 
 
 def run_page(folder: Path) -> Page:
@@ -77,11 +88,40 @@ def _answer(run: StoredRun) -> str:
     if abs(saving) < _CENT:
         return f"The FACTS devices saved nothing in {period}."
     if saving < 0:
-        return f"The FACTS grid cost {dollars(-saving)} more than the static grid in {period}."
-    answer = f"The FACTS devices saved {dollars(saving)} in {period}"
+        loss = headline_dollars(-saving)
+        return f"The FACTS grid cost {loss} more than the static grid in {period}."
+    answer = f"The FACTS devices saved {headline_dollars(saving)} in {period}"
     if (share := run.summary.get("saving_share_of_transport")) is not None:
-        return f"{answer}: {percent(share)} of what full control of every flow would save."
-    return answer + "."
+        answer += f": {percent(share)} of what full control of every flow would save"
+    left_out = [name for key, name in _LEFT_OUT.items() if abs(run.summary.get(key, 0)) >= _CENT]
+    if not left_out:
+        return answer + "."
+    net = headline_dollars(run.summary["net_saving_total"])
+    return f"{answer}. With {' and '.join(left_out)} counted, the net saving is {net}."
+
+
+def _net_figures(run: StoredRun) -> list[Figure]:
+    """What the saving leaves out, and what is left of it. An earlier release stored neither."""
+    summary = run.summary
+    if "net_saving_total" not in summary or not len(run.results.devices):
+        return []
+    losses, stored, net = (summary[key] for key in (*_LEFT_OUT, "net_saving_total"))
+    estimate = f"{amount(summary['extra_losses_mwh'])} MWh, estimated"
+    figures = [Figure("extra_losses_cost", "Less extra losses", headline_dollars(losses), estimate)]
+    if abs(stored) >= _CENT:
+        detail = "missing from store at the end"
+        figures.append(
+            Figure("stored_energy_cost", "Less stored energy", headline_dollars(stored), detail)
+        )
+    return [
+        *figures,
+        Figure("net_saving_total", "Net saving", headline_dollars(net), _share(run, net)),
+    ]
+
+
+def _share(run: StoredRun, saving: float) -> str:
+    static = abs(run.summary["static_total"])
+    return f"{fine_percent(saving / static)} of the static cost" if static >= _CENT else ""
 
 
 def _figures(run: StoredRun) -> list[Figure]:
@@ -90,15 +130,17 @@ def _figures(run: StoredRun) -> list[Figure]:
     figures = []
     for grid in run.grids.names:
         total, penalty = summary[f"{grid}_total"], summary[f"{grid}_penalty_total"]
-        detail = f"{dollars(total / hours)} an hour"
+        detail = f"{headline_dollars(total / hours)} an hour"
         if penalty >= _CENT:
-            detail = f"with {dollars(penalty)} of penalties"
+            detail = f"with {headline_dollars(penalty)} of penalties"
         figures.append(
-            Figure(f"{grid}_total", f"{run.labels[grid]} grid cost", dollars(total), detail)
+            Figure(
+                f"{grid}_total", f"{run.labels[grid]} grid cost", headline_dollars(total), detail
+            )
         )
-    saving, static = summary["saving_total"], abs(summary["static_total"])
-    share = f"{fine_percent(saving / static)} of the static cost" if static >= _CENT else ""
-    figures.append(Figure("saving_total", "Saving", dollars(saving), share))
+    saving = summary["saving_total"]
+    figures.append(Figure("saving_total", "Saving", headline_dollars(saving), _share(run, saving)))
+    figures += _net_figures(run)
     made, proved, better = (summary[f"milp_{key}"] for key in ("checks", "proved", "better"))
     value, detail = "Not checked", "no MILP check ran"
     if made:

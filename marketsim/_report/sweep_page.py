@@ -18,6 +18,7 @@ from marketsim._report.formats import (
     dollars,
     duration,
     fine_percent,
+    headline_dollars,
     percent,
     plural,
     shortened,
@@ -29,7 +30,7 @@ from marketsim._results.sweeps import read_sweep
 _MOST_PANELS = 12
 _MOST_ROWS = 2_000
 _MOST_LINES = 24
-_MONEY = ("static_total", "facts_total", "saving_total", "penalty_saving_total")
+_MONEY = ("static_total", "facts_total", "saving_total", "penalty_saving_total", "net_saving_total")
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ def sweep_page(folder: Path) -> Page:
     if len(done):
         done, period = _per_period(done)
         best = done.loc[done["saving_total"].round(2).idxmax()]
-        answer = f"The largest saving is {dollars(best['saving_total'])} {period}, with "
+        answer = f"The largest saving is {headline_dollars(best['saving_total'])} {period}, with "
         answer += _setting({key: best[key] for key in keys}) + "."
         figures += _figures(done)
         saving = _Measure("saving_total", "Saving", f"$ {period}")
@@ -67,7 +68,7 @@ def sweep_page(folder: Path) -> Page:
     subtitle = [f"Sweep over {', '.join(keys)}"]
     if "network.case" not in keys:
         subtitle.insert(0, case_name(info["scenario"]))
-    warnings = list(_warnings(table, done, failed))
+    warnings = [*info.get("warnings", []), *_warnings(table, done, failed)]
     return Page(info["name"], DOT.join(subtitle), answer, figures, warnings, sections)
 
 
@@ -81,8 +82,13 @@ def _per_period(done: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 
 def _figures(done: pd.DataFrame) -> Iterator[Figure]:
-    yield Figure("largest_saving", "Largest saving", dollars(done["saving_total"].max()))
-    yield Figure("smallest_saving", "Smallest saving", dollars(done["saving_total"].min()))
+    yield Figure("largest_saving", "Largest saving", headline_dollars(done["saving_total"].max()))
+    yield Figure("smallest_saving", "Smallest saving", headline_dollars(done["saving_total"].min()))
+    if "net_saving_total" in done:
+        net = headline_dollars(done["net_saving_total"].max())
+        yield Figure(
+            "largest_net_saving", "Largest net saving", net, "with losses and stored energy"
+        )
     if checks := done["milp_checks"].sum():
         value = f"{count(done['milp_proved'].sum())} of {count(checks)}"
         detail = f"checks; {count(done['milp_better'].sum())} found better"
@@ -225,6 +231,7 @@ def _results(done: pd.DataFrame, keys: list[str], period: str) -> Table:
         Column("Share of cost", rows["saving_total"] / static, fine_percent),
     ]
     for name, heading, shown in (
+        ("net_saving_total", "Net saving", dollars),
         ("saving_share_of_transport", "Share of possible", percent),
         ("penalty_saving_total", "Avoided penalty", dollars),
         ("milp_better", "MILP found better", count),

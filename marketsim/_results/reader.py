@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from marketsim._data.grids import grids_of
 from marketsim._errors import InputError
 from marketsim._results.files import unguard
+from marketsim._results.money import whole_dollars
 from marketsim._results.state import read_state
 from marketsim._results.tables import (
     PART_PATTERN,
@@ -58,7 +59,7 @@ class Results:
         return (
             f"<Results {summary['name']!r}: {summary['intervals']} intervals"
             f"{'' if summary['complete'] else ' (incomplete)'}, "
-            f"saving ${summary['saving_total']:,.2f}, in {str(self.folder)!r}>"
+            f"saving {whole_dollars(summary['saving_total'])}, in {str(self.folder)!r}>"
         )
 
     def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:

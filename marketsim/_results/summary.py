@@ -1,24 +1,57 @@
-"""summary.json: running totals over the logs, and the warnings that follow from them."""
+"""summary.json: running totals over the logs."""
 
+import math
 from collections import Counter
+from dataclasses import dataclass
 from typing import Any
 
 from marketsim._data.inputs import Inputs
 
-_UNPROVED = {"time_limit": "stopped at the time limit", "bounded": "ended with a gap left"}
 _NOISE = 1e-9  # of the static total: a smaller difference of two totals is rounding
+
+
+@dataclass
+class Day:
+    intervals: int = 0
+    saving: float = 0.0
+    gap: float = 0.0  # $ by which a commitment may exceed the cheapest
+    timed_out: bool = False
+    found_commitment: bool = True
+
+    def add_commitment(self, row: dict[str, Any]) -> None:
+        """Each grid has a row, also where they share one commitment."""
+        self.timed_out |= row["status"] == "time_limit"
+        if math.isfinite(row["gap"]):
+            self.gap = max(self.gap, float(row["gap"] * abs(row["total"])))
+        else:
+            self.found_commitment = False
 
 
 class Totals:
     """Sums in the order of the rows, so a resumed run ends on the same digits."""
 
-    def __init__(self, inputs: Inputs, sums: dict[str, Any]) -> None:
+    def __init__(self, inputs: Inputs, saved: dict[str, Any]) -> None:
         self._hours, self.grids = inputs.timeline.hours, inputs.grids
-        self.sums: Counter[str] = Counter(sums)
+        self.sums: Counter[str] = Counter(saved.get("sums"))
+        self.days: dict[str, Day] = {
+            date: Day(**day) for date, day in saved.get("days", {}).items()
+        }
 
-    def add(self, table: str, row: dict[str, Any]) -> None:
+    def saved(self) -> dict[str, Any]:
+        return {
+            "sums": dict(self.sums),
+            "days": {date: dict(vars(day)) for date, day in self.days.items()},
+        }
+
+    def add(self, table: str, time: str, row: dict[str, Any]) -> None:
         sums: Any = self.sums
         if table == "intervals":
+            day = self._day(time)
+            day.intervals += 1
+            day.saving += float(row["saving"])
+            extra_mw = row["facts_losses_mw"] - row["static_losses_mw"]
+            sums["extra_losses_mwh"] += extra_mw * self._hours
+            sums["extra_losses_cost"] += row["extra_losses_cost"] * self._hours
             for grid in self.grids.every:
                 sums[f"{grid.name}_total"] += float(row[f"{grid.name}_cost"]) * self._hours
             for name in self.grids.names:
@@ -37,15 +70,26 @@ class Totals:
         elif table == "ac_checks":
             sums["ac_checks"] += 1
             sums["ac_diverged"] += not row["converged"]
-        if row.get("status") in _UNPROVED:
+        elif table == "day_ahead":
+            self._day(time).add_commitment(row)
+        if table in ("milp_checks", "switching"):
             sums[f"{table}_{row['status']}"] += 1
 
+    def _day(self, time: str) -> Day:
+        return self.days.setdefault(time.partition("T")[0], Day())
 
-def figures(totals: Totals) -> dict[str, Any]:
+
+def figures(totals: Totals, stored_energy_cost: float) -> dict[str, Any]:
     sums, names = totals.sums, totals.grids.names
     dollars = [*names, "saving", *(f"{name}_penalty" for name in names)]
     out: dict[str, Any] = {f"{key}_total": float(sums[f"{key}_total"]) for key in dollars}
     out["penalty_saving_total"] = out["static_penalty_total"] - out["facts_penalty_total"]
+    out |= {key: float(sums[key]) for key in ("extra_losses_mwh", "extra_losses_cost")}
+    out["stored_energy_cost"] = stored_energy_cost
+    out["net_saving_total"] = out["saving_total"] - out["extra_losses_cost"] - stored_energy_cost
+    out["saving_by_day"] = {date: day.saving for date, day in totals.days.items()}
+    if any(day.gap for day in totals.days.values()):
+        out["commitment_gap_total"] = sum(day.gap for day in totals.days.values())
     for grid in names:
         out[f"{grid}_relaxed_intervals"] = sums[f"{grid}_relaxed"] + sums[f"{grid}_insecure"]
     for comparison in totals.grids.comparisons:
@@ -61,43 +105,3 @@ def figures(totals: Totals) -> dict[str, Any]:
     counts = ("setpoint_changes", "reversals", "milp_checks", "milp_better", "milp_proved")
     out |= {key: sums[key] for key in counts}
     return out | {key: float(sums[key]) for key in ("solve_seconds", "milp_seconds")}
-
-
-def warnings(summary: dict[str, Any], totals: Totals) -> list[str]:
-    """What makes the figures suspect."""
-    sums, found = totals.sums, []
-    for grid, label in ((each.name, each.in_a_sentence) for each in totals.grids.detailed):
-        for status, what in (
-            ("relaxed", "has shortage, surplus or overload"),
-            ("insecure", "exceeds a post-outage limit"),
-        ):
-            if count := sums[f"{grid}_{status}"]:
-                found.append(
-                    f"The {label} grid {what} in {count:,} of {summary['intervals']:,} intervals."
-                )
-        if penalty := round(summary[f"{grid}_penalty_total"], 2):
-            found.append(
-                f"The {label} cost includes ${penalty:,.2f} of penalties; see violations.csv."
-            )
-    saving, avoided = summary["saving_total"], summary["penalty_saving_total"]
-    if saving > 0 and avoided >= 0.005:
-        found.append(
-            f"Avoided penalty makes up ${avoided:,.2f} ({avoided / saving:.1%}) of the saving, "
-            "and that part depends on the penalty prices."
-        )
-    if saving < -max(0.005, 1e-6 * abs(summary["static_total"])):
-        found.append(f"The FACTS grid cost ${-saving:,.2f} more than the static one.")
-    for table, what, consequence in (
-        ("milp_checks", "MILP checks", "they do not prove the LP optimal"),
-        ("switching", "switching solves", "switching may save more than shown"),
-        ("day_ahead", "day-ahead commitments", "a cheaper commitment may exist"),
-    ):
-        for status, ending in _UNPROVED.items():
-            usual = (table, status) == ("milp_checks", "bounded")  # under preventive security
-            if (count := sums[f"{table}_{status}"]) and not usual:
-                found.append(f"{count:,} of the {what} {ending}, so {consequence}.")
-    if (status := summary.get("placement", {}).get("status", "")) in _UNPROVED:
-        found.append(f"Siting {_UNPROVED[status]}, so better sites may exist.")
-    if count := sums["ac_diverged"]:
-        found.append(f"{count:,} of {sums['ac_checks']:,} AC power flows did not converge.")
-    return found

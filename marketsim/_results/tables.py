@@ -51,7 +51,8 @@ def _large(columns: str, stored_with: str, needs: str = "") -> Table:
 TABLES = {
     "intervals": _log(
         "load_mw GRID_cost saving GRID_penalty GRID_status:str sign_source:str "
-        "setpoint_changes:int64 reversals:int64 solve_seconds GRID_curtailment_mw COMPARISON_cost"
+        "setpoint_changes:int64 reversals:int64 solve_seconds GRID_curtailment_mw COMPARISON_cost "
+        "GRID_losses_mw extra_losses_cost"
     ),
     "setpoints": _log("branch:int64 old new flow_mw"),
     "reversals": _log("branch:int64 flow_mw"),

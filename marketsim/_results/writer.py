@@ -22,7 +22,7 @@ from marketsim._results.folder import cut_back
 from marketsim._results.provenance import versions
 from marketsim._results.state import read_json
 from marketsim._results.streams import Log, Parts
-from marketsim._results.summary import Totals, figures, warnings
+from marketsim._results.summary import Totals, figures
 from marketsim._results.tables import (
     CHECKPOINT,
     FORMAT_VERSION,
@@ -31,6 +31,7 @@ from marketsim._results.tables import (
     is_large,
     is_log,
 )
+from marketsim._results.warnings import warnings
 
 
 def first_checkpoint(
@@ -98,7 +99,7 @@ class RunWriter:
         if table == "intervals" and len(fields) + 1 < len(self._columns[table]):
             raise KeyError(f"intervals.csv needs the columns {self._columns[table]}")
         self._logs[table].append(self._label[1], fields)
-        self._totals.add(table, fields)
+        self._totals.add(table, self._label[1], fields)
 
     def block(self, table: str, step: int, grid: str, **columns: Column) -> None:
         if table in self._parts:
@@ -143,7 +144,7 @@ class RunWriter:
         self._wholes = {}
         checkpoint = checkpoint | {
             "log_bytes": {table: log.size for table, log in self._logs.items()},
-            "totals": dict(self._totals.sums),
+            "totals": self._totals.saved(),
             "summary": self._summary(checkpoint),
         }
         replace_json(self._folder / CHECKPOINT, checkpoint, indent=None)
@@ -153,7 +154,6 @@ class RunWriter:
 
     def _summary(self, checkpoint: dict[str, Any]) -> dict[str, Any]:
         inputs, entries = self._inputs, dict(checkpoint["entries"])
-        more_warnings, more_notes = entries.pop("warnings", []), entries.pop("notes", [])
         summary = {
             "format_version": FORMAT_VERSION,
             "complete": False,
@@ -161,12 +161,12 @@ class RunWriter:
             "intervals": checkpoint["steps_done"],
             "planned_intervals": inputs.timeline.steps,
             "interval_hours": inputs.timeline.hours,
-            **plain(figures(self._totals)),
+            **plain(figures(self._totals, entries.pop("stored_energy_cost", 0.0))),
             **{key: value for key, value in entries.items() if value is not None},
         }
         return summary | {
-            "warnings": warnings(summary, self._totals) + more_warnings,
-            "notes": list(dict.fromkeys(checkpoint["notes"] + more_notes)),
+            "warnings": warnings(summary, self._totals, inputs),
+            "notes": list(dict.fromkeys(checkpoint["notes"])),
             "tables": list(self._columns),
             "scenario": self._scenario,
             "versions": versions(),

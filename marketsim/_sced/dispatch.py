@@ -152,8 +152,21 @@ class Dispatch:
         kinds = {violation.kind for violation in self.violations} - {"reserve"}
         return "ok" if not kinds else "insecure" if kinds == {"contingency"} else "relaxed"
 
+    @property
+    def is_congested(self) -> bool:
+        """Whether any of the network's limits has a price."""
+        dual = self.dual
+        return any((dual[each.rows] < -ZERO_PRICE).any() for each in self.problem.model.limits)
+
     def prices(self, t: int = 0) -> tuple[Floats, Floats]:
         """Each bus's LMP and its energy part, in $/MWh. Both are nan at an isolated bus."""
+        return self._prices(t) if t else self._first_prices
+
+    @cached_property
+    def _first_prices(self) -> tuple[Floats, Floats]:
+        return self._prices(0)
+
+    def _prices(self, t: int) -> tuple[Floats, Floats]:
         model, topology, dual = self.problem.model, self.data.topology, self.dual
         energy = model.balance.prices(dual, t)
         lmp = energy + model.flows.congestion_prices(dual, t)

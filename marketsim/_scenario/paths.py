@@ -19,6 +19,7 @@ _PATH_KEYS = {
     "availability.profile": "",
     "availability.day_ahead": "",
     "dispatch.forecast": "perfect|persistence",
+    "commitment.initial_status": "free",
     "reserves.mw": r"[-+\d\s.,_e%]+|[-.]*(inf|nan)",
 }
 

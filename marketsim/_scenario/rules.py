@@ -22,6 +22,18 @@ def check_across_sections(scenario: ScenarioKeys) -> None:
     _check_sweep(scenario)
 
 
+def sweep_warnings(scenario: ScenarioKeys) -> list[str]:
+    swept, load = scenario.sweep, scenario.load
+    units = swept.get("load.unit", [load.unit if load and not load.span else None])
+    varies = [key for key in ("time", "time.start", "time.duration") if len(swept.get(key, ())) > 1]
+    if not varies or "load.span" in swept or "peak" not in (str(unit).lower() for unit in units):
+        return []
+    return [
+        f"With load.unit: peak, each run of the sweep over {varies[0]} is scaled to its own peak, "
+        "so a mild day is loaded like the hardest one. load.span gives all dates one scale."
+    ]
+
+
 def _check_time(scenario: ScenarioKeys) -> None:
     interval = scenario.time.interval
     if interval % timedelta(seconds=1):

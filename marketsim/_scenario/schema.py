@@ -220,6 +220,15 @@ class Commitment(Section):
     time_limit: v.PositiveDuration = timedelta(minutes=5)
     facts: Literal["shared", "own"] = "shared"
     fast_start: v.Period = timedelta(hours=3)  # the longest minimum up time of such a unit
+    cold_starts: bool = False
+    initial_status: (  # default: the case's own initial_status.csv, else free
+        Annotated[
+            Literal["free"] | v.File,
+            Field(union_mode="left_to_right"),
+            BeforeValidator(v.parse_text),
+        ]
+        | None
+    ) = None
 
 
 class Reserve(ProfileFile):

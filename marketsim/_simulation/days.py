@@ -6,10 +6,11 @@ from itertools import count
 
 import numpy as np
 
+from marketsim._arrays import Bools
 from marketsim._data.inputs import Inputs
 from marketsim._formulation.interval_builder import Service
 
-_HOUR = timedelta(hours=1)
+_HOUR, _DAY = timedelta(hours=1), timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,16 @@ def day_at(inputs: Inputs, step: int) -> Day:
     beyond = -(-inputs.scenario.commitment.lookahead // _HOUR)
     hours = range(first, min(midnight + beyond, rows))
     return Day(hours, first * per_hour - late, midnight * per_hour - late, per_hour)
+
+
+def out_for_long(inputs: Inputs, step: int) -> Bools:
+    """The units that are out, and will still be out in a day's time."""
+    is_out = np.zeros(len(inputs.case.generators), bool)
+    in_a_day = step + _DAY // inputs.timeline.interval
+    for outage in inputs.outages:
+        if outage.kind == "generator" and outage.first_step <= step and outage.end_step > in_a_day:
+            is_out[outage.index] = True
+    return is_out
 
 
 def known_service(inputs: Inputs, step: int, day: Day) -> Service:

@@ -1,82 +1,112 @@
-"""Quick units start in real time when the day-ahead commitment turns out too small."""
+"""Quick units run in real time for as long as the day-ahead commitment turns out too small."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from marketsim._arrays import Bools, Floats, Ints
+from marketsim._arrays import Ints
 from marketsim._formulation.commitment import whole_periods
-from marketsim._formulation.reserves import reserve_offers
+from marketsim._formulation.limits import TOLERANCE_MW
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.outcome import Outcome
 from marketsim._simulation.schedule import CommitmentSchedule
+from marketsim._simulation.start_value import best_start, missing_value
 from marketsim._simulation.state import SimulationState
+
+Group = list[SimulatedGrid]  # the grids that share a commitment, and so its fast starts
 
 
 class FastStart:
-    """Grids that share a commitment share these starts too, whichever of them was short."""
-
     def __init__(self, simulation: SimulationState) -> None:
-        self._simulation, horizon = simulation, simulation.horizon
-        self._units = units = simulation.inputs.case.generators
-        longest = simulation.inputs.scenario.commitment.fast_start
+        self._simulation, inputs = simulation, simulation.inputs
+        self._units = units = inputs.case.generators
+        longest = inputs.scenario.commitment.fast_start
         assert longest is not None
-        self._is_quick = units.min_up_hours <= longest.total_seconds() / 3600
-        self._min_up = whole_periods(units.min_up_hours, horizon.hours)
-        self._min_down = whole_periods(units.min_down_hours, horizon.hours)
-        self._first_mw = np.minimum(units.max_mw, units.min_mw + horizon.ramp_mw)
-        run_hours = np.maximum(units.min_up_hours, 1)
-        running_cost = units.costs.rate(self._first_mw, units.in_service) * run_hours
-        self._cost = units.costs.startup + running_cost + units.costs.shutdown
+        self._is_quick = inputs.committable & (units.min_up_hours <= longest.total_seconds() / 3600)
+        self._min_down = whole_periods(units.min_down_hours, inputs.timeline.hours)
 
-    def start_units(self, outcomes: list[Outcome]) -> bool:
-        """Add starts to the grids' schedules, and say whether there were any."""
-        of_grid, started = {outcome.grid: outcome for outcome in outcomes}, False
-        for grids in self._simulation.commitments:
-            own = (of_grid[each.grid] for each in grids)
-            started |= self._start(max(own, key=lambda each: _missing_mw(each.dispatch)), grids)
-        return started
+    def adjusted(self, step: int, dispatch: Callable[[], list[Outcome]]) -> list[Outcome]:
+        """The outcomes once needless units have been let go, and needed ones have started."""
+        outcomes, groups = dispatch(), self._simulation.commitments
+        for grids in groups:
+            for unit in self._may_release(grids, step).tolist():
+                held, period = _commitment(grids, step)
+                _follow(grids, held.releasing(unit, period))
+                without = dispatch()
+                if all(map(_is_no_worse, _own(without, grids), _own(outcomes, grids))):
+                    outcomes = without
+                else:
+                    _follow(grids, held)
+        # One unit at a time, since each start changes the prices that decide the next.
+        while sum(self._start_one(grids, step, _own(outcomes, grids)) for grids in groups):
+            outcomes = dispatch()
+        return outcomes
 
-    def _start(self, neediest: Outcome, grids: list[SimulatedGrid]) -> bool:
-        if not _missing_mw(neediest.dispatch):
+    def _may_release(self, grids: Group, step: int) -> Ints:
+        """The held units whose minimum times and ramp allow the day-ahead plan, dearest first."""
+        commitment, period = _commitment(grids, step)
+        is_held = commitment.is_held(period)
+        if not is_held.any():
+            return np.empty(0, dtype=int)
+        units, horizon, planned = self._units, self._simulation.horizon, commitment.planned[period:]
+        to_stop, ahead = planned.argmin(axis=0), np.arange(len(planned))[:, None]
+        must_be_off = (ahead > to_stop) & (ahead < to_stop + self._min_down)
+        restarts_too_soon = (planned & must_be_off).any(axis=0)
+        hours_on = commitment.history(period)[1] + to_stop * horizon.hours
+        outputs = [each.state.generator_mw for each in grids if each.state.generator_mw is not None]
+        last_mw = np.max(outputs, axis=0)
+        in_reach = last_mw <= units.min_mw + (to_stop + 1) * horizon.ramp_mw + TOLERANCE_MW
+        may = is_held & in_reach & ~restarts_too_soon & (hours_on >= units.min_up_hours - 1e-9)
+        per_mwh = units.costs.rate(last_mw, may) / np.maximum(last_mw, TOLERANCE_MW)
+        return np.flatnonzero(may)[np.argsort(-per_mwh[may], kind="stable")]
+
+    def _start_one(self, grids: Group, step: int, dispatches: list[Dispatch]) -> bool:
+        short = [each for each in dispatches if any(missing_value(each))]
+        if not short:
             return False
-        assert neediest.schedule and neediest.schedule.commitment
-        commitment = neediest.schedule.commitment
-        period = neediest.step - neediest.schedule.first_step
-        chosen = self._worth_starting(neediest.dispatch, self._may_start(commitment, period))
-        if not len(chosen):
-            return False
-        on, was_on = commitment.on.copy(), commitment.was_on
-        for unit in chosen:
-            end = period + self._min_up[unit]
-            planned = np.flatnonzero(on[end : end + self._min_down[unit], unit])
-            on[period : end + (planned[0] if len(planned) else 0), unit] = True
-        if not neediest.step:  # A run may begin from any state for free.
-            on[:period] = was_on = on[period]
-        commitment = replace(commitment, on=on, was_on=was_on)
-        for each in grids:
-            assert each.schedule
-            each.schedule = replace(each.schedule, commitment=commitment)
-        return True
-
-    def _may_start(self, commitment: CommitmentSchedule, period: int) -> Bools:
+        commitment, period = _commitment(grids, step)
         was_on, hours = commitment.history(period)
         rested = was_on | (hours >= self._units.min_down_hours - 1e-9)
-        return self._is_quick & self._simulation.service.generator & ~commitment.on[period] & rested
-
-    def _worth_starting(self, dispatch: Dispatch, may_start: Bools) -> Ints:
-        """The units whose shortest run one hour at these prices would pay for, the best first."""
-        product, unit = reserve_offers(dispatch.system)
-        is_up = np.array([each.up for each in dispatch.system.reserves], dtype=bool)
-        price: Floats = np.nan_to_num(dispatch.prices()[0][self._units.bus])
-        np.maximum.at(price, unit, (dispatch.reserve_price[0] * is_up)[product])
-        earnings = price * self._first_mw
-        units = np.flatnonzero(may_start & (earnings > np.maximum(self._cost, 0)))
-        units = units[np.argsort(self._cost[units] / earnings[units], kind="stable")]
-        enough = np.searchsorted(np.cumsum(self._first_mw[units]), _missing_mw(dispatch))
-        return units[: enough + 1]
+        may_run = self._is_quick & self._simulation.service.generator & rested
+        may_run &= ~commitment.is_held(period)
+        start_cost = self._units.costs.start_cost(hours) + self._units.costs.shutdown
+        choices = (best_start(each, may_run, was_on, start_cost) for each in short)
+        if (unit := next((each for each in choices if each is not None), None)) is None:
+            return False
+        commitment = commitment.holding(unit, period)
+        if not step and not self._simulation.inputs.initial_status.is_given[unit]:
+            commitment = _on_from_the_beginning(commitment, unit)
+        _follow(grids, commitment)
+        return True
 
 
-def _missing_mw(dispatch: Dispatch) -> float:
-    return sum(v.mw for v in dispatch.violations if v.kind not in ("surplus", "contingency"))
+def _on_from_the_beginning(commitment: CommitmentSchedule, unit: int) -> CommitmentSchedule:
+    """A unit whose initial status is not given may begin the run on, without a start."""
+    was_on = commitment.was_on.copy()
+    was_on[unit] = True
+    return replace(commitment.holding(unit, 0), was_on=was_on)
+
+
+def _commitment(grids: Group, step: int) -> tuple[CommitmentSchedule, int]:
+    """The grids' commitment, and its period at this step."""
+    schedule = grids[0].schedule
+    assert schedule and schedule.commitment
+    return schedule.commitment, step - schedule.first_step
+
+
+def _follow(grids: Group, commitment: CommitmentSchedule) -> None:
+    for each in grids:
+        assert each.schedule
+        each.schedule = replace(each.schedule, commitment=commitment)
+
+
+def _own(outcomes: list[Outcome], grids: Group) -> list[Dispatch]:
+    own = [each.grid for each in grids]
+    return [outcome.dispatch for outcome in outcomes if outcome.grid in own]
+
+
+def _is_no_worse(new: Dispatch, old: Dispatch) -> bool:
+    tolerance = new.problem.tolerance(old.objective)
+    return new.is_as_cheap_as(old) and new.penalty <= old.penalty + tolerance

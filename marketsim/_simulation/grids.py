@@ -7,7 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from marketsim._arrays import Ints
+from marketsim._arrays import Bools, Ints
 from marketsim._data.grids import Grid
 from marketsim._formulation.branches import Transport
 from marketsim._formulation.interval import IntervalData, State
@@ -48,6 +48,7 @@ class SimulatedGrid:
         self.grid, self.shared, self.sced = grid, shared, sced
         self.state = shared.intervals.first_state(sced.devices)
         self.schedule: DayAheadSchedule | None = None  # A comparison has none of its own.
+        self.committed: Bools | None = None  # the units that were on in the last interval
         system = shared.intervals.system
         has_ramp = np.isfinite(system.ramp_mw_per_min) & system.case.generators.in_service
         self._ramped = np.flatnonzero(has_ramp)
@@ -74,12 +75,15 @@ class SimulatedGrid:
 
     def advance(self, outcome: Outcome) -> None:
         self.state = outcome.dispatch.next_state()
+        if (schedule := outcome.schedule) and schedule.commitment:
+            self.committed = schedule.commitment.on[outcome.step - schedule.first_step]
 
     def save(self) -> Saved:
-        return {"state": self.state, "limits": self.sced.binding_limits, "schedule": self.schedule}
+        saved = {"state": self.state, "schedule": self.schedule, "committed": self.committed}
+        return saved | {"limits": self.sced.binding_limits}
 
     def restore(self, saved: Saved) -> None:
-        self.state = State(**saved["state"])
+        self.state, self.committed = State(**saved["state"]), saved["committed"]
         self.schedule = saved["schedule"] and DayAheadSchedule.unpacked(saved["schedule"])
         self.sced.reset(saved["limits"])
 
@@ -140,10 +144,9 @@ class FreerGrid(SimulatedGrid):
     def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
         assert static
         found = super().dispatch(data, static)
-        is_tie = self.has_problem_of(static.dispatch, data) and static.dispatch.is_as_cheap_as(
-            found
-        )
-        return static.dispatch if is_tie else found
+        if self.has_problem_of(static.dispatch, data) and static.dispatch.is_as_cheap_as(found):
+            return static.dispatch
+        return found
 
 
 class SwitchingGrid(SimulatedGrid):

@@ -23,10 +23,10 @@ class Outcome:
     def start_stop_cost(self) -> Floats:
         """Each unit's start-up or shut-down cost, as a rate over the interval."""
         costs = self.dispatch.system.case.generators.costs
-        if not (changes := self.schedule and self.schedule.starts_and_stops(self.step)):
-            return np.zeros(len(costs.startup))
+        if self.schedule is None:
+            return np.zeros(len(costs.shutdown))
         hours = self.dispatch.problem.model.market.horizon.hours
-        return (costs.startup * changes[0] + costs.shutdown * changes[1]) / hours
+        return self.schedule.switching_cost(costs, self.step) / hours
 
     @property
     def cost(self) -> float:

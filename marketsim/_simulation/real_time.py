@@ -1,17 +1,20 @@
 """The real-time market: every interval, a dispatch of each grid."""
 
 import time
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from marketsim._data.grids import FACTS
+from marketsim._formulation.interval import IntervalData
 from marketsim._simulation.checks import milp_checked
 from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
 from marketsim._simulation.fast_start import FastStart
-from marketsim._simulation.grids import FactsGrid
+from marketsim._simulation.grids import FactsGrid, SimulatedGrid
+from marketsim._simulation.late_stops import with_late_stops
 from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.schedule import DayAheadSchedule
 from marketsim._simulation.state import SimulationState
 
 
@@ -29,33 +32,44 @@ class RealTime(Process):
 
     def _clear(self, step: int) -> ClearedInterval:
         simulation, began = self._simulation, time.perf_counter()
-        outcomes = self._dispatch(step)
-        while self._fast_start and self._fast_start.start_units(outcomes):
-            outcomes = self._dispatch(step)
+        common = simulation.intervals.real_time(step, simulation.service)
+        dispatch = partial(self._dispatch, step, common)
+        outcomes = self._fast_start.adjusted(step, dispatch) if self._fast_start else dispatch()
         seconds, static = time.perf_counter() - began, outcomes[0]
         if simulation.inputs.timeline.is_due(step, simulation.inputs.scenario.milp_check.every):
             for at, each in enumerate(simulation.detailed):
                 if each.grid is FACTS and isinstance(each, FactsGrid):
                     outcomes[at] = milp_checked(each, outcomes[at], static)
         for each in simulation.comparisons:
-            dispatch = each.dispatch(static.dispatch.data.as_soft_as(static.dispatch.level), static)
-            outcomes.append(replace(static, grid=each.grid, dispatch=dispatch))
+            schedule = static.schedule and with_late_stops(
+                static.schedule, each, simulation.horizon, step
+            )
+            outcomes.append(self._outcome(each, step, common, schedule, static))
         for each, outcome in zip(simulation.grids, outcomes, strict=True):
             each.advance(outcome)
         return ClearedInterval(step, simulation.service, tuple(outcomes), seconds)
 
-    def _dispatch(self, step: int) -> list[Outcome]:
-        simulation, outcomes = self._simulation, list[Outcome]()
-        common = simulation.intervals.real_time(step, simulation.service)
-        for each in simulation.detailed:
-            schedule = each.schedule
-            data = schedule.applied(common, simulation.system, step) if schedule else common
-            static = outcomes[0] if outcomes else None
-            dispatch = each.dispatch(
-                data.as_soft_as(static.dispatch.level) if static else data, static
-            )
-            outcomes.append(Outcome(each.grid, step, dispatch, schedule))
-        return outcomes
+    def _dispatch(self, step: int, common: IntervalData) -> list[Outcome]:
+        first, *others = self._simulation.detailed
+        static = self._outcome(first, step, common, first.schedule, None)
+        return [
+            static,
+            *(self._outcome(each, step, common, each.schedule, static) for each in others),
+        ]
+
+    def _outcome(
+        self,
+        grid: SimulatedGrid,
+        step: int,
+        common: IntervalData,
+        schedule: DayAheadSchedule | None,
+        static: Outcome | None,
+    ) -> Outcome:
+        """Where the static grid pays a penalty, every other grid may too."""
+        data = schedule.applied(common, self._simulation.system, step) if schedule else common
+        if static:
+            data = data.as_soft_as(static.dispatch.level)
+        return Outcome(grid.grid, step, grid.dispatch(data, static), schedule)
 
     def publish_totals(self) -> dict[str, Any]:
         return self._summary

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._data.case import Costs
 from marketsim._formulation.interval import IntervalData, StorageTarget, System
 from marketsim._formulation.storage import CHARGE_COST
 from marketsim._sced.dispatch import Dispatch
@@ -22,6 +23,7 @@ class CommitmentSchedule:
     """Which units are committed in each period."""
 
     on: Bools
+    planned: Bools  # as the day-ahead market left it. Real time may hold further units on.
     period_hours: float
     was_on: Bools  # before the first period
     hours_in_status: Floats  # by then
@@ -49,6 +51,26 @@ class CommitmentSchedule:
 
     def before(self, period: int) -> Bools:
         return self.on[period - 1] if period else self.was_on
+
+    def is_held(self, period: int) -> Bools:
+        return (self.on[period:] != self.planned[period:]).any(axis=0)
+
+    def holding(self, unit: int, period: int) -> "CommitmentSchedule":
+        """With a unit on from now until it is released. No stop then holds its output down."""
+        on = self.on.copy()
+        on[period:, unit] = True
+        return replace(self, on=on)
+
+    def releasing(self, unit: int, period: int) -> "CommitmentSchedule":
+        on = self.on.copy()
+        on[period:, unit] = self.planned[period:, unit]
+        return replace(self, on=on)
+
+    def with_status(self, period: int, before: Bools, now: Bools) -> "CommitmentSchedule":
+        """With this status in one period, and that in the one before it."""
+        status = np.vstack([self.was_on, self.on])
+        status[period : period + 2] = before, now
+        return replace(self, on=status[1:], was_on=status[0])
 
     @cached_property
     def _ramps_allowed(self) -> Floats:
@@ -136,9 +158,13 @@ class DayAheadSchedule:
             data = replace(data, storage_target=target)
         return data
 
-    def starts_and_stops(self, step: int) -> tuple[Bools, Bools] | None:
+    def switching_cost(self, costs: Costs, step: int) -> Floats:
+        """What each unit's start or stop in this interval comes to, in the units of `costs`."""
         if self.commitment is None:
-            return None
+            return np.zeros(len(costs.shutdown))
         period = step - self.first_step
         on, before = self.commitment.on[period], self.commitment.before(period)
-        return on & ~before, before & ~on
+        cost = costs.shutdown * (before & ~on)
+        if (starts := on & ~before).any():
+            cost += costs.start_cost(self.commitment.history(period)[1]) * starts
+        return cost

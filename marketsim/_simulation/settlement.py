@@ -74,8 +74,7 @@ class Settlement(Listener):
         generator["cost"] += cost
         generator["energy_mwh"] += actual.generator_mw[0] * hours
         generator["co2_t"] += co2.rate(actual.generator_mw[0], actual.running[0]) * hours
-        if changes := schedule.starts_and_stops(outcome.step):
-            generator["co2_t"] += co2.startup * changes[0]
+        generator["co2_t"] += schedule.switching_cost(co2, outcome.step)
         variable = self._inputs.actual.variable
         generator["curtailed_mwh"][variable] += dispatch.unused_mw(variable) * hours
         books["storage"]["energy_mwh"] += actual.storage_mw[0] * hours

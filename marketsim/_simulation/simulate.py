@@ -11,6 +11,7 @@ from marketsim._simulation.checks import AcCheck
 from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
 from marketsim._simulation.day_ahead import DayAhead
 from marketsim._simulation.events import Events
+from marketsim._simulation.headline import Headline
 from marketsim._simulation.packing import pack, unpack
 from marketsim._simulation.real_time import RealTime
 from marketsim._simulation.recorder import Recorder
@@ -66,6 +67,7 @@ def _processes(simulation: SimulationState) -> dict[str, Process]:
         "events": Events(simulation),
         "real_time": RealTime(simulation),
         "tables": Tables(simulation),
+        "headline": Headline(inputs),
     }
     if inputs.day_ahead is not None:
         processes["day_ahead"] = DayAhead(simulation)

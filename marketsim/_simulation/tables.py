@@ -9,6 +9,7 @@ from marketsim._formulation.reserves import reserve_offers
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.device_log import DeviceLog, DeviceRecord
+from marketsim._simulation.headline import LossEstimate
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.state import SimulationState
 
@@ -18,6 +19,7 @@ class Tables(Listener):
         inputs, case = simulation.inputs, simulation.inputs.case
         self._inputs, self._recorder = inputs, simulation.recorder
         self._devices = DeviceLog(inputs, self._recorder)
+        self._losses = LossEstimate(inputs)
         counts = len(case.generators), len(case.branches), len(case.links), len(case.stores)
         self._units, self._branches, self._links, self._stores = (np.arange(n) + 1 for n in counts)
         self._products = np.array([product.name for product in inputs.reserves], dtype=object)
@@ -56,7 +58,7 @@ class Tables(Listener):
         row["saving"] = (row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours
         row["sign_source"] = facts.dispatch.with_devices.sign_source
         row["solve_seconds"] = interval.seconds
-        self._recorder.row("intervals", interval.step, **row)
+        self._recorder.row("intervals", interval.step, **row, **self._losses.columns(interval))
 
     def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
         for violation in dispatch.violations:

@@ -23,7 +23,7 @@ class Snapshots:
         self.markets = Markets(Horizon(self._intervals.system, 1, 1.0))
         self._sced = Sced(self.markets)
         first = self._intervals.first_state(NO_DEVICES)
-        self._state = replace(first, energy_mwh=0 * first.energy_mwh)
+        self._state = replace(first, generator_mw=None, energy_mwh=0 * first.energy_mwh)
 
     def of_step(self, step: int) -> Dispatch:
         return dcopf(self._sced, self._data(step), self._state)
@@ -47,16 +47,14 @@ class Snapshots:
         data = self._intervals.of_rows([(inputs.actual, step)], Service.intact(inputs.case))
         if not inputs.commits:
             return data
-        may_stop = ~inputs.case.generators.must_run
-        may_stop[inputs.actual.variable] = False
+        may_stop = inputs.case.generators.may_stop(inputs.actual.variable)
         return replace(data, floor_mw=data.floor_mw.clip(max=np.where(may_stop, 0, np.inf)))
 
 
 def typical_steps(inputs: Inputs, count: int) -> Ints:
     """The middle interval of each of `count` equal shares of the run, sorted by net load."""
     series, steps = inputs.actual, inputs.timeline.steps
-    net_mw = series.load[:steps] @ series.load_share.sum(axis=0)
-    net_mw = net_mw - series.available_mw[:steps].sum(axis=1)
+    net_mw = series.total_load_mw(steps) - series.available_mw[:steps].sum(axis=1)
     count = min(count, steps)
     middles = (2 * np.arange(count) + 1) * steps // (2 * count)
     return np.sort(np.argsort(net_mw, kind="stable")[middles])

@@ -8,10 +8,18 @@ from typing import Any
 from marketsim._results.files import csv_bytes, replace_file, replace_json
 from marketsim._results.provenance import versions
 from marketsim._results.tables import FORMAT_VERSION, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
+from marketsim._scenario.rules import sweep_warnings
 from marketsim._scenario.scenario import Scenario
 from marketsim._sweep.jobs import Combination, Failure, Job
 
-_ALWAYS = ("complete", "intervals", "static_total", "facts_total", "saving_total")
+_ALWAYS = (
+    "complete",
+    "intervals",
+    "static_total",
+    "facts_total",
+    "saving_total",
+    "net_saving_total",
+)
 
 
 @dataclass
@@ -46,6 +54,7 @@ class Sweep:
             "combinations": len(rows),
             "finished": statuses.count("done"),
             "failed": statuses.count("failed"),
+            "warnings": sweep_warnings(self.scenario),
             "scenario": resolved,
             "versions": versions(),
         }

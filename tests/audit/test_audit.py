@@ -1,6 +1,5 @@
 """The audit passes real runs, and fails on each kind of tampering under the right rule."""
 
-import json
 import shutil
 
 import pandas as pd
@@ -9,6 +8,7 @@ import pytest
 from marketsim import InputError
 from marketsim._audit import audit_run
 from tests.support.runs import CASE, DC_LINE, cli, simulate, write_scenario
+from tests.support.tampering import add, edit, put
 
 EVENTS = [
     {"at": "2024-03-01 01:00", "generator": 2, "out_for": "30min"},
@@ -48,37 +48,6 @@ def runs(tmp_path_factory):
         return made[name]
 
     return run
-
-
-def edit(folder, name, change):
-    """As a user would: read with pandas, change, and write back as one file."""
-    path = folder / name
-    if path.suffix == ".json":
-        path.write_text(json.dumps(change(json.loads(path.read_text()))))
-    elif path.suffix == ".csv":
-        change(pd.read_csv(path)).to_csv(path, index=False)
-    else:
-        table = change(pd.read_parquet(path))
-        shutil.rmtree(path)
-        table.to_parquet(path, row_group_size=7)
-
-
-def changed(column, change, where=None):
-    def apply(table):
-        rows = table.query(where) if where else table
-        row = rows.index[len(rows) // 2]
-        table.loc[row, column] = change(table.loc[row, column])
-        return table
-
-    return apply
-
-
-def add(column, amount, where=None):
-    return changed(column, lambda value: value + amount, where)
-
-
-def put(column, value, where=None):
-    return changed(column, lambda _: value, where)
 
 
 def swap_output(amount, up, down):
@@ -145,6 +114,11 @@ TAMPERINGS = [
     ("plain", "summary.json", in_summary("saving_total", 0.01), "totals"),
     ("plain", "summary.json", in_summary("milp_proved", 1), "totals"),
     ("plain", "summary.json", in_summary("saving_share_of_transport", 0.001), "totals"),
+    ("plain", "intervals.csv", add("facts_losses_mw", 0.01), "net saving"),
+    ("plain", "intervals.csv", add("extra_losses_cost", 0.1), "net saving"),
+    ("plain", "summary.json", in_summary("net_saving_total", 0.01), "net saving"),
+    ("plain", "summary.json", lambda summary: summary | {"saving_by_day": {}}, "net saving"),
+    ("market", "summary.json", in_summary("stored_energy_cost", 0.01), "net saving"),
     ("events", "events.csv", lambda table: table[1:], "events"),
     ("events", "violations.csv", emptied, "balance"),
     ("events", "violations.csv", put("bus", 10), "balance"),

@@ -44,10 +44,11 @@ def test_a_run_ends_with_the_figures_of_its_summary(tmp_path, monkeypatch):
     summary = json.loads((folder / "summary.json").read_text())
     assert summary["penalty_saving_total"] > 0
     for label, figure in (
-        ("Static cost", f"${summary['static_total']:,.2f}"),
-        ("FACTS cost", f"${summary['facts_total']:,.2f}"),
-        ("Saving", f"${summary['saving_total']:,.2f}"),
-        ("avoided penalty", f"${summary['penalty_saving_total']:,.2f}"),
+        ("Static cost", f"${summary['static_total']:,.0f}"),
+        ("FACTS cost", f"${summary['facts_total']:,.0f}"),
+        ("Saving", f"${summary['saving_total']:,.0f}"),
+        ("avoided penalty", f"${summary['penalty_saving_total']:,.0f}"),
+        ("Net saving", f"${summary['net_saving_total']:,.0f}"),
         ("Set-point changes", summary["setpoint_changes"]),
         ("MILP checks", 3),
         ("found better", summary["milp_better"]),

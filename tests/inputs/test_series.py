@@ -201,3 +201,29 @@ def test_a_folder_with_its_own_series_and_reserves(tmp_path):
     assert (fast.up, fast.response_minutes) == (False, 1)
     assert [inputs.case.generators.name[index] for index in fast.generators] == ["121_NUCLEAR_1"]
     assert {"network.case/reserves.csv", "network.case/all.csv"} < set(inputs.file_hashes)
+
+
+@pytest.mark.parametrize(("start", "share"), [("00:00", 0.75), ("01:00", 0.5), ("02:00", 1)])
+def test_a_span_goes_by_the_whole_file_whatever_the_run_covers(tmp_path, start, share):
+    time = {"start": f"2020-07-15 {start}", "interval": "1h"}
+    inputs = with_load(tmp_path, profile_text([3000, 2000, 4000]), time, {"span": [0.5, "100%"]})
+    np.testing.assert_allclose(inputs.actual.bus_load_mw(0).sum(), 600 * share + 2)
+
+
+def test_each_column_has_its_own_span(tmp_path):
+    text = profile_text([(1, 90), (3, 10), (2, 50)], header="time,1,2")
+    inputs = with_load(tmp_path, text, TWO_HOURS, {"by": "area", "span": [0.2, 1]})
+    np.testing.assert_allclose(inputs.actual.bus_load_mw(0), [0, 20, 62, 200, 0])
+
+
+@pytest.mark.parametrize(
+    ("rows", "span", "message"),
+    [
+        ([5, 5], [0.5, 1], "one value throughout"),
+        ([1, 2], 0.5, "two shares"),
+        ([1, 2], [1, 0.5], "load.span"),
+    ],
+)
+def test_a_span_that_makes_no_sense(tmp_path, rows, span, message):
+    with pytest.raises(InputError, match=message):
+        with_load(tmp_path, profile_text(rows), TWO_HOURS, {"span": span})

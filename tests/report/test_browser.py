@@ -73,8 +73,14 @@ def test_the_headline_equals_the_summary_and_the_page_responds(browser, tmp_path
     summary = results.summary
     assert summary["saving_total"] > 1
     with opened(browser, results.folder / "report.html") as page:
-        for key in ("static_total", "facts_total", "saving_total", "setpoint_changes"):
-            assert headline(page, key) == round(summary[key], 2)
+        for key in (
+            "static_total",
+            "facts_total",
+            "saving_total",
+            "net_saving_total",
+            "setpoint_changes",
+        ):
+            assert headline(page, key) == round(summary[key])
         share = float(page.inner_text("#saving_total .detail").partition("%")[0])
         assert share == round(100 * summary["saving_total"] / summary["static_total"], 2)
         proved = f"{summary['milp_proved']} of {summary['milp_checks']}"

@@ -73,7 +73,9 @@ def test_a_unit_that_moves_both_ways_is_not_netted_away(tmp_path):
 def test_devices_are_ranked_by_the_value_of_one_more_point_of_range(tmp_path):
     devices = {"branch": [1, 3], "min": -0.5, "max": 0.2, "hours_at_min": [0.25, 0]}
     devices |= {"hours_at_max": 0, "value_of_min": [100, 0], "value_of_max": [0, 700]}
-    shown = table(run_page(write_run(tmp_path, devices=devices)), "devices", "Which device matters")
+    shown = table(
+        run_page(write_run(tmp_path, devices=devices)), "devices", "What more range would be worth"
+    )
     assert [label.split()[0] for label in shown["Branch"]] == ["3", "1"]
     assert (shown["Value of 1 point lower"], shown["Value of 1 point higher"]) == ([0, 1], [7, 0])
     assert shown["Time at lower limit"] == pytest.approx([0, 0.75])
@@ -183,7 +185,7 @@ def test_a_table_that_was_not_stored_says_how_to_store_it(tmp_path):
 
 def test_a_loss_is_called_a_loss(tmp_path):
     page = run_page(write_run(tmp_path, intervals={"facts_cost": 1230.0}))
-    assert page.answer == "The FACTS grid cost $10.00 more than the static grid in 20 min."
+    assert page.answer == "The FACTS grid cost $10 more than the static grid in 20 min."
 
 
 @pytest.mark.parametrize(("start", "steps"), [("2020-10-25", 300), ("2020-03-29", 276)])
@@ -259,7 +261,7 @@ def test_a_sweep_draws_one_line_per_value_of_its_second_key(tmp_path):
         "0.1": ([5, 20], [0.5, 2]),
         "0.5": ([10, 20], [5, 10]),
     }
-    assert page.answer == "The largest saving is $10.00 in 24 h, with range = 0.5, count = 20."
+    assert page.answer == "The largest saving is $10 in 24 h, with range = 0.5, count = 20."
     assert table(page, "failures", "Causes")["Error"] == ["no such case"]
     assert [warning.split()[-1] for warning in page.warnings] == ["run.", "failed."]
 
@@ -267,7 +269,7 @@ def test_a_sweep_draws_one_line_per_value_of_its_second_key(tmp_path):
 def test_a_sweep_of_snapshots_is_shown_in_dollars_an_hour(tmp_path):
     rows = {"count": [1, 2], "saving_total": [1, 2], "intervals": 1, "interval_hours": 1 / 12}
     page = sweep_page(write_sweep(tmp_path, {"count": [1, 2]}, rows))
-    assert page.answer == "The largest saving is $24.00 an hour, with count = 2."
+    assert page.answer == "The largest saving is $24 an hour, with count = 2."
     assert traces(page, "saving", "Saving against count")["Saving"]["y"] == [12, 24]
 
 

@@ -6,6 +6,7 @@ import pytest
 from marketsim._report import write_report
 from marketsim._report.formats import dollars
 from marketsim._report.run_page import run_page
+from marketsim._results.money import whole_dollars
 from tests.support.runs import cli, simulate, write_scenario
 
 SHAPES = {
@@ -38,7 +39,7 @@ def test_a_run_has_a_page_that_agrees_with_its_summary(tmp_path, shape):
     summary, page = results.summary, run_page(results.folder)
     shown = {figure.key: figure.value for figure in page.figures}
     for key in ("static_total", "facts_total", "saving_total"):
-        assert shown[key] == dollars(summary[key])
+        assert shown[key] == whole_dollars(summary[key])
     assert page.warnings == summary["warnings"]
     for block in (block for own in page.sections for block in own.blocks):
         if block.kind == "chart":

@@ -38,6 +38,9 @@ def send(writer, step, **changes):
         "setpoint_changes": np.int64(1),
         "reversals": 0,
         "solve_seconds": 0.0,
+        "static_losses_mw": 1.0,
+        "facts_losses_mw": 1.5,
+        "extra_losses_cost": 4.0,
     }
     writer.row("intervals", step, **row | changes)
     for grid in ("static", "facts"):
@@ -61,6 +64,9 @@ def test_totals_are_in_dollars_and_warn_of_penalties(tmp_path):
         "facts_total": 80,
         "saving_total": 35,
         "penalty_saving_total": 15,
+        "extra_losses_mwh": 0.5,
+        "extra_losses_cost": 4,
+        "net_saving_total": 31,
         "transport_total": 45,
         "saving_share_of_transport": 0.5,
         "static_relaxed_intervals": 1,
@@ -72,7 +78,7 @@ def test_totals_are_in_dollars_and_warn_of_penalties(tmp_path):
         "security": {"gap": None},
     }
     assert {key: summary[key] for key in expected} == expected
-    for words in ("in 1 of 2 intervals", "$15.00 (42.9%) of the saving", "time limit"):
+    for words in ("in 1 of 2 intervals", "$15 (42.9%) of the saving", "time limit"):
         assert words in " ".join(summary["warnings"])
 
 

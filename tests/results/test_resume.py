@@ -20,6 +20,7 @@ from tests.support.runs import (
     wait_until,
     write_scenario,
 )
+from tests.support.small_market import EXACT, in_steps, market
 
 TRIP = [{"at": "2024-03-01 02:00", "branch": 3, "out_for": "2h"}]
 
@@ -213,3 +214,15 @@ def test_an_unfinished_run_of_another_release_is_not_resumed(tmp_path, monkeypat
     with pytest.raises(InputError, match=rf"was {versions['marketsim']} and is now 9\.0\.0"):
         simulate(path, out, resume=True)
     assert contents(out) == before
+
+
+def test_a_fast_start_goes_on_after_a_resume(tmp_path):
+    peaker = {"min_mw": 10, "cost": 50, "ramp_mw_per_min": 1, "startup_cost": 99, "min_down": "1h"}
+    scenario = market(tmp_path, [{"max_mw": 100, "cost": 10}, peaker])
+    scenario |= in_steps(tmp_path, [90, 150, 90, 150], [90], 20) | {"commitment": EXACT}
+    scenario |= {"output": {"checkpoint_intervals": 1}}
+    unbroken = simulate(scenario, tmp_path / "unbroken")
+    assert unbroken.commitment.query("generator == 2 and grid == 'static'").on.sum() == 2
+    for step in (5, 8):
+        stop_at(scenario, tmp_path / f"out{step}", step)
+        assert_same_run(simulate(scenario, tmp_path / f"out{step}", resume=True), unbroken)

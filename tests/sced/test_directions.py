@@ -47,18 +47,15 @@ def test_each_method_is_as_good_as_the_next(seed, tmp_path):
         assert (checks.better == (checks.lp_cost > best[feasible] + 1e-5)).all()
 
 
-def test_devices_make_an_infeasible_grid_feasible_by_reversing_a_flow(tmp_path):
-    rescued = 0
-    for seed in range(400):
-        grid = random_grid(seed, tightness=1.01, buses=5, branches=8)
-        branches = steerable(grid, seed, 3)
-        if np.isfinite(grid.dispatch()[0]):
-            continue
-        facts = devices_on(branches, -0.9, 3)
-        row = run(tmp_path, grid, facts=facts, dispatch={"signs": "two_stage"}).intervals.iloc[0]
-        if row.sign_source == "milp":
-            assert row.facts_cost == pytest.approx(enumerated(grid, branches, -0.9, 3, 1))
-            assert (row.static_status, row.facts_status) == ("relaxed", "ok")
-            rescued += 1
-            break
-    assert rescued
+@pytest.mark.parametrize("seed", [18, 27, 59])
+def test_devices_make_an_infeasible_grid_feasible_by_reversing_a_flow(seed, tmp_path):
+    """The two stages keep the static grid's directions, and so pay a penalty as it does."""
+    grid = random_grid(seed, tightness=1.01, buses=5, branches=8)
+    branches = steerable(grid, seed, 3)
+    facts, best = devices_on(branches, -0.9, 3), enumerated(grid, branches, -0.9, 3, 1)
+    row = run(tmp_path, grid, facts=facts).intervals.iloc[0]
+    assert (row.static_status, row.facts_status) == ("relaxed", "ok")
+    assert row.facts_cost == pytest.approx(best)
+    check = run(tmp_path, grid, facts=facts, dispatch={"signs": "two_stage"}).milp_checks.iloc[0]
+    assert check.better
+    assert check.milp_cost == pytest.approx(best)

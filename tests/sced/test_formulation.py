@@ -93,7 +93,7 @@ def test_every_market_of_a_run_is_its_pyomo_model(tmp_path, monkeypatch):
     )
     simulate(path, tmp_path / "run")
     rows = "on_curve ramp transition min_up min_down requirement headroom footroom room_when_on"
-    others = "response_when_on energy_balance final_energy voltage_law link shortage over"
+    others = "shared_ramp energy_balance final_energy voltage_law link shortage over"
     assert checked >= {*rows.split(), *others.split()}
 
 

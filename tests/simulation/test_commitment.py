@@ -5,30 +5,9 @@ import numpy as np
 import pytest
 
 from marketsim._audit import audit_run
-from tests.support.case_files import bus, gen, line, poly, write_case
+from tests.support.case_files import line
 from tests.support.plain import by_row, devices_on, hourly, run
-
-EXACT = {"mode": "day_ahead", "gap": 0, "lookahead": "0h"}
-
-
-def market(tmp_path, units, lines=None):
-    """Each unit is a dict of scenario keys, at bus 2 unless it says otherwise."""
-    case = write_case(
-        tmp_path,
-        bus=[bus(1, kind=3), bus(2, load=100)],
-        gen=[gen(unit.pop("bus", 2)) for unit in units],
-        branch=lines or [line(1, 2)],
-        gencost=[poly(1, 0)] * len(units),
-    )
-    overrides = [{"generator": row + 1, **unit} for row, unit in enumerate(units)]
-    return {"network": {"case": str(case), "generators": overrides}}
-
-
-def evening(tmp_path, load):
-    """The profile ends at midnight."""
-    keys = hourly(tmp_path, [0] * (24 - len(load)) + load)
-    keys["time"] |= {"start": f"2024-03-01 {24 - len(load)}:00", "duration": f"{len(load)}h"}
-    return keys
+from tests.support.small_market import EXACT, evening, market
 
 
 def allowed(on, up, down):
@@ -131,7 +110,11 @@ def test_the_facts_grid_may_commit_with_its_devices(mode, cost, tmp_path):
 
 @pytest.mark.parametrize(
     ("out_for", "min_up", "mw"),
-    [("2h", "8h", [0, 0, 0, 90]), ("1h", "8h", [30, 60, 90, 100]), ("1h", "1h", [30, 60, 90, 100])],
+    [
+        ("2h", "8h", [0, 30, 60, 90]),
+        ("1h", "8h", [30, 60, 90, 100]),
+        ("1h", "1h", [30, 60, 90, 100]),
+    ],
 )
 def test_a_slow_unit_trips_just_before_midnight(out_for, min_up, mw, tmp_path):
     slow = {"min_mw": 60, "cost": 10, "ramp_mw_per_min": 0.5, "min_up": min_up, "min_down": "3h"}

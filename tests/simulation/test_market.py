@@ -4,6 +4,7 @@ from marketsim._audit import audit_run
 from tests.support.case_files import bus, gen, line, poly, write_case
 from tests.support.plain import NO_RAMP, by_row, hourly, run
 from tests.support.runs import CASE, DC_LINE, simulate, write_scenario
+from tests.support.small_market import EXACT, audited, in_steps, market, shed_mwh
 
 PAID_OUT = ("generator_revenue", "storage_revenue", "reserve_payments", "uplift", "congestion_rent")
 
@@ -15,9 +16,9 @@ def two_units(tmp_path, **tables):
 
 def assert_books_balance(results):
     for grid, books in results.summary["settlement"].items():
-        for market in ("day_ahead", "real_time", "total"):
-            paid_out = sum(books[item][market] for item in PAID_OUT)
-            assert books["load_payments"][market] == pytest.approx(paid_out, abs=0.005, rel=0)
+        for part in ("day_ahead", "real_time", "total"):
+            paid_out = sum(books[item][part] for item in PAID_OUT)
+            assert books["load_payments"][part] == pytest.approx(paid_out, abs=0.005, rel=0)
         own = results.settlement[results.settlement.grid == grid]
         cost = results.summary[f"{grid}_total"] - results.summary[f"{grid}_penalty_total"]
         assert own.cost.sum() == pytest.approx(cost, abs=0.005, rel=0)
@@ -34,6 +35,57 @@ def test_reserve_is_priced_at_the_energy_it_displaces(mw, price, short, tmp_path
     assert results.reserves.price.tolist() == pytest.approx([price] * 2)
     assert results.violations.query("grid == 'static'").mw.tolist() == pytest.approx(short)
     assert by_row(results.dispatch, "generator")[0, 0] == pytest.approx(min(100, max(120 - mw, 0)))
+
+
+@pytest.mark.parametrize(
+    ("products", "short_mw"),
+    [
+        ([("up", 10, 20)] * 3, 40),
+        ([("down", 10, 15)] * 2, 10),
+        ([("up", 10, 20), ("down", 10, 20)], 0),
+        ([("up", 5, 10), ("up", 10, 15)], 5),
+        ([("up", 5, 15), ("up", 20, 20)], 5),
+    ],
+)
+def test_products_in_one_direction_share_a_units_ramp(products, short_mw, tmp_path):
+    reserves = [
+        {"name": f"r{n}", "direction": direction, "response": f"{minutes}min", "mw": mw}
+        for n, (direction, minutes, mw) in enumerate(products)
+    ]
+    scenario = market(tmp_path, [{"cost": 10, "ramp_mw_per_min": 2}])
+    results = audited(tmp_path, scenario, reserves=reserves)
+    assert results.intervals.static_penalty[0] == pytest.approx(1000 * short_mw)
+
+
+@pytest.mark.parametrize("minutes", [5, 20])
+def test_the_default_forecast_is_the_mean_of_what_real_time_will_see(minutes, tmp_path):
+    """The load rises from 90 to 160 MW between 01:00 and 02:00, so that hour needs unit 2."""
+    keys = hourly(tmp_path, [0.9, 0.9] + [1.6] * 40)
+    keys["time"] |= {"duration": "3h", "interval": f"{minutes}min"}
+    slow = {"min_mw": 10, "cost": 50, "cost_no_load": 50, "min_up": "4h"}
+    scenario = market(tmp_path, [{"max_mw": 100, "cost": 10}, slow])
+    results = audited(tmp_path, scenario, **keys, commitment=EXACT)
+    assert shed_mwh(results) == 0
+    assert results.commitment.query("on and generator == 2").time.dt.hour.tolist() == [1, 1]
+
+
+@pytest.mark.parametrize(
+    "consumer",
+    [
+        {"min_mw": -50, "max_mw": -50, "cost": 0},
+        {"min_mw": -80, "max_mw": -50, "cost": 5},
+        {"min_mw": -50, "max_mw": 0, "cost": 25},
+        {"min_mw": -50, "max_mw": 50, "cost": 25, "cost_no_load": 400},
+    ],
+    ids=["fixed", "with a least load", "price-sensitive", "may also generate"],
+)
+def test_a_consumer_written_as_a_unit_gets_no_uplift(consumer, tmp_path):
+    scenario = market(tmp_path, [{"cost": 20}, consumer]) | in_steps(tmp_path, [100] * 24)
+    results = audited(tmp_path, scenario, settlement=True)
+    books = results.summary["settlement"]["static"]
+    assert books["uplift"]["total"] == 0
+    assert books["load_payments"]["total"] == pytest.approx(48_000)
+    assert results.settlement.day_ahead_energy.tolist().count(pytest.approx(-24_000)) == 2
 
 
 def test_wind_is_curtailed_behind_a_line_unless_it_must_be_taken(tmp_path):

@@ -9,7 +9,7 @@ from marketsim._data.case import Branches, Buses, Case, Generators, Links, Store
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, stack
 from marketsim._inputs.cases.lookup import name_rows
-from marketsim._inputs.cases.raw_case import Columns, RawCase
+from marketsim._inputs.cases.raw_case import STARTS, Columns, RawCase
 
 _REFERENCE, _ISOLATED = 3, 4
 _OVERRIDE = "Set it under network.generators."
@@ -173,14 +173,19 @@ def _generators(table: _Table, buses: Buses) -> Generators:
         np.array([bool(curve.flaw) for curve in table["co2"]]),
         f"its heat-rate curve is not convex, so it needs co2_t_per_mwh. {_OVERRIDE}",
     )
+    startup, startup_co2 = (
+        np.array([table[stage + name] for stage in STARTS])
+        for name in ("startup_cost", "startup_co2_t")
+    )
+    hours = np.array([np.zeros(len(bus)), table["warm_after_hours"], table["cold_after_hours"]])
     return Generators(
         name=tuple(table["name"]),
         fuel=tuple(table["fuel"]),
         bus=bus,
         in_service=table.in_service,
         ramp_mw_per_min=_zero_is_no_limit(table["ramp_mw_per_min"]),
-        costs=stack(table["cost"], table["startup_cost"], table["shutdown_cost"]),
-        co2_t_per_h=stack(table["co2"], table["startup_co2_t"], np.zeros(len(bus))),
+        costs=stack(table["cost"], startup, hours, table["shutdown_cost"]),
+        co2_t_per_h=stack(table["co2"], startup_co2, hours, np.zeros(len(bus))),
         must_run=table["must_run"] > 0,
         **table.take("min_mw", "max_mw", "min_up_hours", "min_down_hours"),
         **table.take("outages_per_year", "mean_outage_hours"),

@@ -81,7 +81,9 @@ def piecewise(points: Sequence[tuple[float, float]]) -> Curve:
     return Curve(hull[0][1] - slopes[0] * hull[0][0], slopes[0], kinks=kinks)
 
 
-def stack(curves: Sequence[Curve], startup: Floats, shutdown: Floats) -> Costs:
+def stack(
+    curves: Sequence[Curve], startup: Floats, startup_hours: Floats, shutdown: Floats
+) -> Costs:
     kinks = [(unit, *kink) for unit, curve in enumerate(curves) for kink in curve.kinks]
     unit, mw, step = np.array(kinks, dtype=float).reshape(-1, 3).T.copy()
     return Costs(
@@ -92,6 +94,7 @@ def stack(curves: Sequence[Curve], startup: Floats, shutdown: Floats) -> Costs:
         kink_mw=mw,
         kink_step=step,
         startup=startup,
+        startup_hours=startup_hours,
         shutdown=shutdown,
     )
 

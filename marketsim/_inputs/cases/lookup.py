@@ -68,6 +68,12 @@ def find_generator_among(names: Sequence[str], key: int | str, source: str, wher
     return found[0]
 
 
+def generator_of_heading(heading: str, names: Sequence[str]) -> str:
+    """The name or the row that a column's heading stands for: `gen 4` is row 4."""
+    numbered = re.fullmatch(r"(?:gen|generator)[ _]?(\d+)", heading, re.IGNORECASE)
+    return numbered[1] if numbered and heading not in names else heading
+
+
 def name_rows(indices: Sequence[int] | Ints, most: int = 8) -> str:
     """'row 3', 'rows 3, 7', or the first few and how many more."""
     shown = ", ".join(str(index + 1) for index in indices[:most])

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, piecewise, polynomial
 from marketsim._inputs.cases.lookup import find_branch_among, find_generator_among
-from marketsim._inputs.cases.raw_case import STORE, RawCase, columns
+from marketsim._inputs.cases.raw_case import STARTS, STORE, RawCase, columns
 from marketsim._inputs.tables import Table, read_table
 from marketsim._scenario.keys import nearest
 from marketsim._scenario.scenario import Scenario
@@ -20,8 +20,7 @@ from marketsim._scenario.schema import BranchOverride, GeneratorOverride
 
 _Override = TypeVar("_Override", GeneratorOverride, BranchOverride)
 
-_COPIED = ["name", "fuel", "min_mw", "max_mw", "ramp_mw_per_min", "must_run"]
-_COPIED += ["startup_cost", "shutdown_cost"]
+_COPIED = "name", "fuel", "min_mw", "max_mw", "ramp_mw_per_min", "must_run", "shutdown_cost"
 _REMARKS = ("comment", "note", "remark")
 _TEXT_COLUMNS = ["generator", "name", "fuel", "cost_points", "min_up", "min_down"]
 _TEXT_COLUMNS += ["must_run", "in_service"]
@@ -70,8 +69,13 @@ def _change_generator(raw: RawCase, unit: int, change: GeneratorOverride, where:
     for key in ("min_up", "min_down"):
         if getattr(change, key) is not None:
             table[f"{key}_hours"][unit] = getattr(change, key).total_seconds() / 3600
+    for stage in STARTS:
+        if change.startup_cost is not None:
+            table[f"{stage}startup_cost"][unit] = change.startup_cost
+        if change.co2_t_per_mwh is not None:
+            table[f"{stage}startup_co2_t"][unit] = 0.0
     if change.co2_t_per_mwh is not None:
-        table["co2"][unit], table["startup_co2_t"][unit] = Curve(linear=change.co2_t_per_mwh), 0.0
+        table["co2"][unit] = Curve(linear=change.co2_t_per_mwh)
     table["cost"][unit] = _changed_cost(table["cost"][unit], change, where)
 
     low, high = table["min_mw"][unit], table["max_mw"][unit]

@@ -55,10 +55,16 @@ GENERATOR = {
     "max_mw": np.nan,
     "ramp_mw_per_min": 0.0,
     "cost": NO_COST,
-    "startup_cost": 0.0,
+    "startup_cost": 0.0,  # of a cold start
+    "warm_startup_cost": 0.0,
+    "hot_startup_cost": 0.0,
+    "warm_after_hours": 0.0,  # of time off. With these two at 0, every start is cold.
+    "cold_after_hours": 0.0,
     "shutdown_cost": 0.0,
     "co2": Curve(),
     "startup_co2_t": 0.0,
+    "warm_startup_co2_t": 0.0,
+    "hot_startup_co2_t": 0.0,
     "must_run": 0.0,
     "min_up_hours": 0.0,
     "min_down_hours": 0.0,
@@ -69,6 +75,7 @@ GENERATOR = {
     "min_mvar": -np.inf,
     "max_mvar": np.inf,
 }
+STARTS = "hot_", "warm_", ""  # what stands before a start-up column's name
 LINK = {
     "from_bus": np.nan,
     "to_bus": np.nan,

@@ -26,13 +26,13 @@ _MATPOWER = re.compile(r"^[ \t]*(?:function\b|mpc\.\w+[ \t]*=)", re.MULTILINE)
 
 def read_case(scenario: Scenario) -> Case:
     """The grid, with the scenario's overrides, rating_scale and storage applied."""
-    raw = _read_raw(case_path(scenario), scenario.network.case)
+    raw = _read_raw(case_path(scenario), scenario.network.case, scenario.commitment.cold_starts)
     return bound_generators(build_case(apply_overrides(raw, scenario)))
 
 
-def _read_raw(path: Path, source: str) -> RawCase:
+def _read_raw(path: Path, source: str, cold_starts: bool) -> RawCase:
     if path.is_dir():
-        return read_rts(path, source)
+        return read_rts(path, source, cold_starts)
     content = read_bytes(path, MAX_CASE_MB)
     if content.startswith(b"MATLAB "):
         raise InputError(

@@ -14,6 +14,7 @@ from marketsim._inputs.cases.raw_case import (
     BUS,
     GENERATOR,
     LINK,
+    STARTS,
     STORE,
     Columns,
     RawCase,
@@ -26,7 +27,7 @@ _TONNES_PER_POUND = 0.45359237e-3
 _BUS_TYPES = {"pq": 1, "pv": 2, "ref": 3, "isolated": 4, "1": 1, "2": 2, "3": 3, "4": 4}
 
 
-def read_rts(folder: Path, source: str) -> RawCase:
+def read_rts(folder: Path, source: str, cold_starts: bool) -> RawCase:
     sheets = {name: _Sheet(path) for name, path in rts_files(folder).items()}
     gen = sheets["gen.csv"]
     if not len(gen):
@@ -37,7 +38,7 @@ def read_rts(folder: Path, source: str) -> RawCase:
         _BASE_MVA,
         _buses(sheets["bus.csv"]),
         _branches(sheets["branch.csv"]),
-        _generators(gen, kind),
+        _generators(gen, kind, cold_starts),
         _links(sheets.get("dc_branch.csv")),
         _stores(gen, kind == "STORAGE", sheets.get("storage.csv")),
     )
@@ -130,7 +131,7 @@ def _branches(branch: _Sheet) -> Columns:
     )
 
 
-def _generators(gen: _Sheet, kind: np.ndarray) -> Columns:
+def _generators(gen: _Sheet, kind: np.ndarray, cold_starts: bool) -> Columns:
     names = gen.text("GEN UID")
     first = {name: row for row, name in reversed(list(enumerate(names)))}
     repeated = np.array([first[name] != row for row, name in enumerate(names)])
@@ -139,9 +140,9 @@ def _generators(gen: _Sheet, kind: np.ndarray) -> Columns:
     gen.refuse(price < 0, "Fuel Price $/MMBTU", "is negative")
     co2 = gen.numbers("Emissions CO2 Lbs/MMBTU", 0) * _TONNES_PER_POUND
     heat = _heat_curves(gen)
-    start_heat = gen.numbers("Start Heat Cold MBTU", 0)  # the data's MBTU is a million BTU
-    if not gen.has("Start Heat Cold MBTU"):
-        start_heat = gen.numbers("Start Heat Cold MMBTU", 0)
+    start_heat, (warm_hours, cold_hours) = _starts(gen, cold_starts)
+    start_cost = start_heat * price + gen.numbers("Non Fuel Start Cost $", 0)
+    by_stage = {"startup_cost": start_cost, "startup_co2_t": start_heat * co2}
     hours_to_failure = gen.numbers("MTTF Hr", np.nan)
     return columns(
         GENERATOR,
@@ -154,10 +155,15 @@ def _generators(gen: _Sheet, kind: np.ndarray) -> Columns:
         max_mw=gen.numbers("PMax MW"),
         ramp_mw_per_min=gen.numbers("Ramp Rate MW/Min"),
         cost=list(map(Curve.scaled, heat, price, gen.numbers("VOM", 0))),
-        startup_cost=start_heat * price + gen.numbers("Non Fuel Start Cost $", 0),
+        **{
+            stage + name: rows[k]
+            for name, rows in by_stage.items()
+            for k, stage in enumerate(STARTS)
+        },
+        warm_after_hours=warm_hours,
+        cold_after_hours=cold_hours,
         shutdown_cost=gen.numbers("Non Fuel Shutdown Cost $", 0),
         co2=list(map(Curve.scaled, heat, co2)),
-        startup_co2_t=start_heat * co2,
         must_run=kind == "SYNC_COND",
         min_up_hours=gen.numbers("Min Up Time Hr"),
         min_down_hours=gen.numbers("Min Down Time Hr"),
@@ -168,6 +174,27 @@ def _generators(gen: _Sheet, kind: np.ndarray) -> Columns:
         min_mvar=gen.numbers("QMin MVAR", -np.inf),
         max_mvar=gen.numbers("QMax MVAR", np.inf),
     )
+
+
+def _starts(gen: _Sheet, cold_starts: bool) -> tuple[Floats, Floats]:
+    """The fuel of a hot, a warm and a cold start, and the hours off at which the last two begin."""
+
+    def heat(stage: str) -> Floats:
+        heading = f"Start Heat {stage} MBTU"  # the data's MBTU is a million BTU
+        return gen.numbers(heading if gen.has(heading) else f"Start Heat {stage} MMBTU", np.nan)
+
+    if cold_starts:
+        return np.tile(np.nan_to_num(heat("Cold")), (3, 1)), np.zeros((2, len(gen)))
+    stages = "Hot", "Warm", "Cold"
+    heats = np.array([heat(stage) for stage in stages])
+    hours = np.array([gen.numbers(f"Start Time {stage} Hr", 0) for stage in stages])
+    # A stage counts if its heat is given, and no colder one that is given begins as early.
+    begins = np.where(np.isnan(heats), np.inf, hours)
+    begins = np.minimum.accumulate(begins[::-1])[::-1]
+    counts = begins < np.vstack([begins[1:], np.full(len(gen), np.inf)])
+    # The hottest one that counts also covers any shorter time off.
+    has_hotter = np.logical_or.accumulate(counts)[:2]
+    return np.nan_to_num(heats), np.where(has_hotter, begins[1:], 0)
 
 
 def _heat_curves(gen: _Sheet) -> list[Curve]:

@@ -5,12 +5,43 @@ from collections import Counter
 import numpy as np
 
 from marketsim._report import charts
-from marketsim._report.charts import GAIN, GRID_COLOURS, NEUTRAL, Series, over_time
-from marketsim._report.formats import count, dollars, fine_percent, percent, plural
-from marketsim._report.page import Block, Column, Note, Section, Table
+from marketsim._report.charts import GAIN, GRID_COLOURS, LOSS, NEUTRAL, Series, over_time
+from marketsim._report.formats import (
+    count,
+    dollars,
+    fine_percent,
+    headline_dollars,
+    percent,
+    plural,
+)
+from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
 
 _MOST_LINES = 12
+_MOST_DAYS = 7
+_SPIKES = "Spikes are start-ups and shut-downs: the whole cost of each falls in one interval."
+
+
+def by_day(run: StoredRun) -> Section | None:
+    intervals = run.results.intervals
+    saving = intervals["saving"].groupby(intervals["time"].dt.strftime("%Y-%m-%d")).sum()
+    if len(saving) < 2 or not len(run.results.devices):
+        return None
+    bars = {
+        "type": "bar",
+        "x": list(saving.index),
+        "y": charts.numbers(saving, 2),
+        "marker": {"color": [GAIN if value >= 0 else LOSS for value in saving]},
+        "hovertemplate": "%{x}: $%{y:,.0f}<extra></extra>",
+    }
+    # The axis is no time axis, so that zooming another chart does not cut its bars in half.
+    layout = {"xaxis": charts.axis("Day", type="category", nticks=8), "yaxis": charts.axis("$")}
+    best = saving.nlargest(_MOST_DAYS)
+    columns = [Column("Day", best.index), Column("Saving", best, headline_dollars)]
+    if saving.sum() > 0.005:
+        columns.append(Column("Share of the run's", best / saving.sum(), percent))
+    chart = Chart("Saving of each day", {"data": [bars], "layout": layout})
+    return Section("days", "Saving by day", [chart, Table("The days that saved most", columns)])
 
 
 def over_the_run(run: StoredRun) -> Section | None:
@@ -22,13 +53,17 @@ def over_the_run(run: StoredRun) -> Section | None:
     ends = np.append(np.arange(0, clock.steps, clock.fold()), clock.steps)
     total = Series("Saving so far", GAIN, np.append(0.0, saving.cumsum())[ends], ends, 2.4)
     rate = [Series("Saving", GAIN, np.round(saving / clock.hours, 2))]
+    spikes = _SPIKES if run.has("commitment") else ""
     blocks = [
         over_time("Load", clock, "MW", [Series("Load", NEUTRAL, intervals["load_mw"])]),
-        over_time("Cost of each grid", clock, "$/h", run.by_grid(run.per_grid("cost"))),
+        over_time("Cost of each grid", clock, "$/h", run.by_grid(run.per_grid("cost")), spikes),
     ]
     if len(run.results.devices):
+        is_own = (run.scenario.get("commitment") or {}).get("facts") == "own"
         blocks += [
-            over_time("Saving: static less FACTS", clock, "$/h", rate, from_zero=True),
+            over_time(
+                "Saving: static less FACTS", clock, "$/h", rate, spikes * is_own, from_zero=True
+            ),
             over_time("Cumulative saving", clock, "$", [total], from_zero=True, sampled=True),
         ]
     return Section("cost", "Load and cost", blocks)

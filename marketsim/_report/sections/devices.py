@@ -1,4 +1,4 @@
-"""Where the devices are, what they did, and which of them matter."""
+"""Where the devices are, what they did, and what more range would be worth."""
 
 from functools import partial
 from math import ceil
@@ -161,6 +161,7 @@ def _table(run: StoredRun, table: pd.DataFrame) -> Table:
     ]
     caption = (
         "A value is what one more percentage point of range on that side would have saved over "
-        "the run, at the margin. The device with the most to gain comes first."
+        "the run, at the margin. It is not what the device saves: one that seldom reaches its "
+        "limits ranks low here, and may still be the one that would be missed most."
     )
-    return Table("Which device matters", columns, caption, wide=True)
+    return Table("What more range would be worth", columns, caption, wide=True)

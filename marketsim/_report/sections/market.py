@@ -178,7 +178,7 @@ def commitment(run: StoredRun) -> Section | None:
     ]
     blocks: list[Block] = [Table("Day-ahead solves", columns)]
     if (run.scenario.get("commitment") or {}).get("facts", "shared") == "shared":
-        text = "Both grids follow one commitment, so the saving owes nothing to its gap."
+        text = "Both grids follow one commitment, so its gap favours neither."
     else:
         text = "Each grid has its own commitment, so a saving smaller than the gap may be noise."
     if clock.steps > 1:

@@ -5,7 +5,7 @@ from marketsim._inputs.cases.curves import Curve, piecewise, polynomial, stack
 
 
 def rate(curve, mw):
-    costs = stack([Curve(), curve], np.zeros(2), np.zeros(2))
+    costs = stack([Curve(), curve], np.zeros((3, 2)), np.zeros((3, 2)), np.zeros(2))
     return costs.rate(np.array([0, mw], dtype=float), np.ones(2, dtype=bool))[1]
 
 

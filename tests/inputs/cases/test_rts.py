@@ -51,7 +51,8 @@ def test_fossil_costs_agree_with_the_systems_matpower_file(rts):
     for share in np.linspace(0, 1, 7):
         mw = ours.min_mw + share * (ours.max_mw - ours.min_mw)
         assert at(ours.costs, mw)[fossil] == pytest.approx(at(theirs.costs, mw)[fossil], rel=1e-5)
-    assert ours.costs.startup[fossil] == pytest.approx(theirs.costs.startup[fossil], rel=1e-6)
+    cold = [each.costs.start_cost(np.full(len(fossil), np.inf))[fossil] for each in (ours, theirs)]
+    assert cold[0] == pytest.approx(cold[1], rel=1e-6)
     assert ours.ramp_mw_per_min[fossil] == pytest.approx(theirs.ramp_mw_per_min[fossil])
 
 

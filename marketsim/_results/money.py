@@ -1,0 +1,7 @@
+"""Dollars as the headline gives them."""
+
+
+def whole_dollars(amount: float) -> str:
+    """Without cents, unless they are all there is."""
+    cents = round(float(amount), 2)
+    return f"{'-' * (cents < 0)}${abs(amount):,.{2 if 0 < abs(cents) < 1 else 0}f}"

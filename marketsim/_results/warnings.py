@@ -1,0 +1,126 @@
+"""The summary's warnings: what makes a run's figures suspect."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from marketsim._data.inputs import Inputs
+from marketsim._inputs.plausibility import NO_LIMIT
+from marketsim._results.money import whole_dollars
+from marketsim._results.summary import Totals
+
+Summary = dict[str, Any]
+
+_UNPROVED = {"time_limit": "stopped at the time limit", "bounded": "ended with a gap left"}
+_CENT = 0.005
+_FEW_DAYS = 0.3  # Their share of the saving exceeds their share of the time by this much.
+
+
+def warnings(summary: Summary, totals: Totals, inputs: Inputs) -> list[str]:
+    return [
+        *inputs.warnings,
+        *_penalties(summary, totals),
+        *_saving(summary, inputs),
+        *_few_days(summary, totals),
+        *_commitments(summary, totals, inputs),
+        *_unproved(summary, totals),
+    ]
+
+
+def _penalties(summary: Summary, totals: Totals) -> Iterator[str]:
+    for grid, label in ((each.name, each.in_a_sentence) for each in totals.grids.detailed):
+        for status, what in (
+            ("relaxed", "has shortage, surplus or overload"),
+            ("insecure", "exceeds a post-outage limit"),
+        ):
+            if count := totals.sums[f"{grid}_{status}"]:
+                yield f"The {label} grid {what} in {count:,} of {summary['intervals']:,} intervals."
+        if (penalty := summary[f"{grid}_penalty_total"]) >= _CENT:
+            dollars = whole_dollars(penalty)
+            yield f"The {label} cost includes {dollars} of penalties; see violations.csv."
+    for each in totals.grids.comparisons:
+        penalty = summary.get(f"{each.name}_penalty_total", 0)
+        if penalty >= summary["static_penalty_total"] + _CENT:
+            yield (
+                f"The {each.in_a_sentence} cost includes {whole_dollars(penalty)} of penalties, "
+                "more than the static cost does, so it is no lower bound."
+            )
+
+
+def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
+    saving, avoided, net = (summary[f"{key}saving_total"] for key in ("", "penalty_", "net_"))
+    noise = max(_CENT, 1e-6 * abs(summary["static_total"]))
+    if saving > 0 and avoided >= _CENT:
+        yield (
+            f"Avoided penalty makes up {whole_dollars(avoided)} ({avoided / saving:.1%}) of the "
+            "saving, and that part depends on the penalty prices."
+        )
+    if saving < -noise:
+        yield f"The FACTS grid cost {whole_dollars(-saving)} more than the static one."
+    elif net < -noise:
+        yield f"Net of losses and stored energy, the FACTS grid cost {whole_dollars(-net)} more."
+    if not len(inputs.devices) or summary["setpoint_changes"]:
+        return
+    if abs(saving) < _CENT:
+        if summary.get("congested_intervals") == 0 and NO_LIMIT not in inputs.warnings:
+            yield "No limit ever binds on the static grid, so the devices have nothing to relieve."
+    elif inputs.scenario.security.facts != "corrective" or not len(inputs.contingencies):
+        yield (
+            "No device moved. The two costs differ because plans counted on moves that were then "
+            "not needed, or because dispatch.signs: carry held a flow back."
+        )
+
+
+def _few_days(summary: Summary, totals: Totals) -> Iterator[str]:
+    """The fewest days that hold half of the saving."""
+    if summary["saving_total"] < _CENT:
+        return
+    dates, share, time = [], 0.0, 0.0
+    for date, day in sorted(totals.days.items(), key=lambda item: -item[1].saving):
+        dates.append(date)
+        share += day.saving / summary["saving_total"]
+        time += day.intervals / summary["intervals"]
+        if share > 0.5:
+            break
+    if share >= time + _FEW_DAYS:
+        days = f"{len(dates):,} of the {len(totals.days):,} days"
+        which = f"{days}, {dates[0]}, holds" if len(dates) == 1 else f"{days} hold"
+        yield f"The saving rests on few days: {which} {share:.0%} of it."
+
+
+def _commitments(summary: Summary, totals: Totals, inputs: Inputs) -> Iterator[str]:
+    days = totals.days.values()
+    if count := sum(not day.found_commitment for day in days):
+        yield (
+            f"No commitment was found for {count:,} of {len(days):,} days within "
+            "commitment.time_limit, so every unit was switched on. The costs mean little."
+        )
+    if count := sum(day.timed_out and day.found_commitment for day in days):
+        yield (
+            f"{count:,} of the day-ahead commitments {_UNPROVED['time_limit']}, "
+            "so a cheaper commitment may exist."
+        )
+    gap = summary.get("commitment_gap_total", 0)
+    if _CENT <= abs(summary["saving_total"]) <= gap:
+        effect = "Both grids follow one commitment, but a cheaper one could change the saving"
+        if inputs.scenario.commitment.facts == "own":
+            effect = "Each grid has its own commitment, so the saving may be noise"
+        yield (
+            f"The saving is within the commitment's gap of {whole_dollars(gap)}. {effect}. "
+            "Lower commitment.gap to be sure."
+        )
+
+
+def _unproved(summary: Summary, totals: Totals) -> Iterator[str]:
+    sums = totals.sums
+    for table, what, consequence in (
+        ("milp_checks", "MILP checks", "they do not prove the LP optimal"),
+        ("switching", "switching solves", "switching may save more than shown"),
+    ):
+        for status, ending in _UNPROVED.items():
+            usual = (table, status) == ("milp_checks", "bounded")  # under preventive security
+            if (count := sums[f"{table}_{status}"]) and not usual:
+                yield f"{count:,} of the {what} {ending}, so {consequence}."
+    if (status := summary.get("placement", {}).get("status", "")) in _UNPROVED:
+        yield f"Siting {_UNPROVED[status]}, so better sites may exist."
+    if count := sums["ac_diverged"]:
+        yield f"{count:,} of {sums['ac_checks']:,} AC power flows did not converge."
