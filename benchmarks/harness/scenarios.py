@@ -45,12 +45,11 @@ def inputs_of(keys: Keys) -> Inputs:
     return read_inputs(Scenario(**keys))
 
 
-def squeezed_load(file: Path, floor: float, start: datetime = DAY, days: int = 1) -> Keys:
-    """RTS-GMLC's load, mapped linearly to run from `floor` to 1 times the case's own."""
-    count = days * INTERVALS_A_DAY
-    load = inputs_of(scenario(POLISH, count, start=start)).actual.load.sum(axis=1)
+def squeezed_load(file: Path, floor: float) -> Keys:
+    """The day's load, mapped linearly to run from `floor` to 1 times the case's own."""
+    load = inputs_of(scenario(POLISH)).actual.load.sum(axis=1)
     factor = np.interp(load, [load.min(), load.max()], [floor, 1])
-    times = pd.date_range(start, periods=count, freq=INTERVAL)
+    times = pd.date_range(DAY, periods=len(load), freq=INTERVAL)
     pd.DataFrame({"time": times, "factor": factor}).to_csv(file, index=False)
     return {"profile": str(file)}
 
