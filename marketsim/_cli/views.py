@@ -63,7 +63,9 @@ def _headline(summary: dict[str, Any]) -> Iterator[Row]:
     remark = f"{round(summary['extra_losses_mwh'], 1) + 0:,.1f} MWh, estimated from the flows"
     yield "  less extra losses", whole_dollars(summary["extra_losses_cost"]), remark
     if round(stored := summary["stored_energy_cost"], 2):
-        remark = "what the FACTS grid's stores lack at the end"
+        remark = "the value of what the FACTS grid's stores lack at the end"
+        if stored < 0:
+            remark = "the FACTS grid's stores are worth more at the end"
         yield "  less stored energy", whole_dollars(stored), remark
     yield "Net saving", whole_dollars(net), _share(net, static, "the static cost", 3)
 

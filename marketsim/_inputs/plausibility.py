@@ -33,45 +33,56 @@ def input_warnings(inputs: Inputs) -> tuple[str, ...]:
 def _scale(inputs: Inputs, load_mw: Floats) -> Iterator[str]:
     load, buses = inputs.scenario.load, inputs.case.buses
     own_mw, peak_mw = (buses.load_mw + buses.shunt_mw).sum(), load_mw.max()
-    if load is None or load.span or own_mw <= 0:
+    if load is None or own_mw <= 0:
         return
     if not _USUAL_PEAK[0] <= peak_mw / own_mw <= _USUAL_PEAK[1]:
+        key = f"span: {list(load.span)}" if load.span else f"unit: {load.unit}"
         yield (
             f"The load peaks at {peak_mw:,.1f} MW, far from the case's own {own_mw:,.1f} MW. "
-            f"Is load.unit: {load.unit} right for this profile?"
+            f"Is load.{key} right for this profile?"
         )
 
 
 def _supply(inputs: Inputs, load_mw: Floats) -> Iterator[str]:
-    """The whole grid's balance, with every store at full power and no outage."""
+    """The whole grid's balance, with no outage."""
     units, series, steps = inputs.case.generators, inputs.actual, len(load_mw)
     is_fixed = units.in_service.copy()
     is_fixed[series.variable] = False
-    available_mw, store_mw = series.available_mw[:steps], inputs.case.stores.power_mw.sum()
+    available_mw = series.available_mw[:steps]
     least_mw = units.min_mw @ (is_fixed & ~inputs.committable) + available_mw @ series.must_take
     most_mw = units.max_mw @ is_fixed + available_mw.sum(axis=1)
     remedy = "load.span" if inputs.commits else "load.span, or commitment.mode: day_ahead,"
     for limit_mw, beyond_mw, what, consequence in (
         (
             least_mw,
-            least_mw - store_mw - load_mw,
+            least_mw - load_mw,
             "below the units' minimum",
             f"The surplus will be priced as a penalty; {remedy} can avoid that.",
         ),
         (
             most_mw,
-            load_mw - most_mw - store_mw,
+            load_mw - most_mw,
             "above the units' capacity",
             "The shortage will be priced as a penalty.",
         ),
     ):
-        if count := int((beyond_mw > _ROUNDING_MW).sum()):
+        if (count := int((beyond_mw > _ROUNDING_MW).sum())) and not _stores_cover(
+            inputs, beyond_mw
+        ):
             worst = int(beyond_mw.argmax())
             yield (
                 f"The load is {what} in {count:,} of {steps:,} intervals: {load_mw[worst]:,.1f} MW "
                 f"against {limit_mw[worst]:,.1f} MW at {inputs.timeline.label(worst)}. "
                 + consequence
             )
+
+
+def _stores_cover(inputs: Inputs, beyond_mw: Floats) -> bool:
+    """Whether the stores have the power, and for every span of time the energy, to bridge this."""
+    stores = inputs.case.stores
+    so_far_mwh = np.append(0, np.cumsum(beyond_mw)) * inputs.timeline.hours
+    most_mwh = (so_far_mwh - np.minimum.accumulate(so_far_mwh)).max()
+    return bool(beyond_mw.max() <= stores.power_mw.sum() and most_mwh <= stores.energy_mwh.sum())
 
 
 def _limits(inputs: Inputs) -> Iterator[str]:

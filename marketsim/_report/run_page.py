@@ -87,11 +87,11 @@ def _answer(run: StoredRun) -> str:
         return "This run has no FACTS devices, so the two grids are the same."
     if abs(saving) < _CENT:
         return f"The FACTS devices saved nothing in {period}."
+    answer = f"The FACTS devices saved {headline_dollars(saving)} in {period}"
     if saving < 0:
         loss = headline_dollars(-saving)
-        return f"The FACTS grid cost {loss} more than the static grid in {period}."
-    answer = f"The FACTS devices saved {headline_dollars(saving)} in {period}"
-    if (share := run.summary.get("saving_share_of_transport")) is not None:
+        answer = f"The FACTS grid cost {loss} more than the static grid in {period}"
+    elif (share := run.summary.get("saving_share_of_transport")) is not None:
         answer += f": {percent(share)} of what full control of every flow would save"
     left_out = [name for key, name in _LEFT_OUT.items() if abs(run.summary.get(key, 0)) >= _CENT]
     if not left_out:
@@ -109,7 +109,7 @@ def _net_figures(run: StoredRun) -> list[Figure]:
     estimate = f"{amount(summary['extra_losses_mwh'])} MWh, estimated"
     figures = [Figure("extra_losses_cost", "Less extra losses", headline_dollars(losses), estimate)]
     if abs(stored) >= _CENT:
-        detail = "missing from store at the end"
+        detail = f"the stores are worth {'less' if stored > 0 else 'more'} at the end"
         figures.append(
             Figure("stored_energy_cost", "Less stored energy", headline_dollars(stored), detail)
         )

@@ -44,11 +44,20 @@ def _penalties(summary: Summary, totals: Totals) -> Iterator[str]:
                 f"The {each.in_a_sentence} cost includes {whole_dollars(penalty)} of penalties, "
                 "more than the static cost does, so it is no lower bound."
             )
+        elif summary[f"{each.name}_total"] > summary["static_total"] + _noise(summary):
+            yield (
+                f"The {each.in_a_sentence} cost is above the static cost, because ramps or storage "
+                "took it along a dearer path. It is no lower bound."
+            )
+
+
+def _noise(summary: Summary) -> float:
+    return max(_CENT, 1e-6 * abs(summary["static_total"]))
 
 
 def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
     saving, avoided, net = (summary[f"{key}saving_total"] for key in ("", "penalty_", "net_"))
-    noise = max(_CENT, 1e-6 * abs(summary["static_total"]))
+    noise = _noise(summary)
     if saving > 0 and avoided >= _CENT:
         yield (
             f"Avoided penalty makes up {whole_dollars(avoided)} ({avoided / saving:.1%}) of the "

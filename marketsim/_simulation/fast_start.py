@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from marketsim._arrays import Ints
+from marketsim._arrays import Bools, Ints
 from marketsim._formulation.commitment import whole_periods
 from marketsim._formulation.limits import TOLERANCE_MW
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.outcome import Outcome
 from marketsim._simulation.schedule import CommitmentSchedule
-from marketsim._simulation.start_value import best_start, missing_value
+from marketsim._simulation.start_value import best_start, missing_value, passing_penalty
 from marketsim._simulation.state import SimulationState
 
 Group = list[SimulatedGrid]  # the grids that share a commitment, and so its fast starts
@@ -30,17 +30,20 @@ class FastStart:
     def adjusted(self, step: int, dispatch: Callable[[], list[Outcome]]) -> list[Outcome]:
         """The outcomes once needless units have been let go, and needed ones have started."""
         outcomes, groups = dispatch(), self._simulation.commitments
+        may_start = self._is_quick & self._simulation.service.generator
         for grids in groups:
             for unit in self._may_release(grids, step).tolist():
                 held, period = _commitment(grids, step)
                 _follow(grids, held.releasing(unit, period))
-                without = dispatch()
-                if all(map(_is_no_worse, _own(without, grids), _own(outcomes, grids))):
+                without, hours_held = dispatch(), _hours_held(grids, held, unit, step)
+                pairs = list(zip(_own(without, grids), _own(outcomes, grids), strict=True))
+                if all(_is_no_worse(*pair) or _is_overdue(*pair, hours_held) for pair in pairs):
                     outcomes = without
+                    may_start[unit] &= all(_is_no_worse(*pair) for pair in pairs)
                 else:
                     _follow(grids, held)
         # One unit at a time, since each start changes the prices that decide the next.
-        while sum(self._start_one(grids, step, _own(outcomes, grids)) for grids in groups):
+        while sum(self._start_one(each, step, _own(outcomes, each), may_start) for each in groups):
             outcomes = dispatch()
         return outcomes
 
@@ -62,15 +65,16 @@ class FastStart:
         per_mwh = units.costs.rate(last_mw, may) / np.maximum(last_mw, TOLERANCE_MW)
         return np.flatnonzero(may)[np.argsort(-per_mwh[may], kind="stable")]
 
-    def _start_one(self, grids: Group, step: int, dispatches: list[Dispatch]) -> bool:
+    def _start_one(
+        self, grids: Group, step: int, dispatches: list[Dispatch], may_start: Bools
+    ) -> bool:
         short = [each for each in dispatches if any(missing_value(each))]
         if not short:
             return False
         commitment, period = _commitment(grids, step)
         was_on, hours = commitment.history(period)
         rested = was_on | (hours >= self._units.min_down_hours - 1e-9)
-        may_run = self._is_quick & self._simulation.service.generator & rested
-        may_run &= ~commitment.is_held(period)
+        may_run = may_start & rested & ~commitment.is_held(period)
         start_cost = self._units.costs.start_cost(hours) + self._units.costs.shutdown
         choices = (best_start(each, may_run, was_on, start_cost) for each in short)
         if (unit := next((each for each in choices if each is not None), None)) is None:
@@ -110,3 +114,19 @@ def _own(outcomes: list[Outcome], grids: Group) -> list[Dispatch]:
 def _is_no_worse(new: Dispatch, old: Dispatch) -> bool:
     tolerance = new.problem.tolerance(old.objective)
     return new.is_as_cheap_as(old) and new.penalty <= old.penalty + tolerance
+
+
+def _is_overdue(new: Dispatch, old: Dispatch, hours_held: float) -> bool:
+    """Whether a stop's brief shortage costs less than waiting for a stop without one has cost."""
+    waste = (old.cost - old.penalty) - (new.cost - new.penalty)
+    return waste > 0 and passing_penalty(new) < waste * hours_held
+
+
+def _hours_held(grids: Group, held: CommitmentSchedule, unit: int, step: int) -> float:
+    """For how long a unit has run against the day's plan. After a whole day, there is no end."""
+    schedule = grids[0].schedule
+    assert schedule
+    against_plan = (held.on != held.planned)[: step - schedule.first_step, unit]
+    if step + 1 == schedule.end_step and len(against_plan) and against_plan.all():
+        return np.inf
+    return float(np.logical_and.accumulate(against_plan[::-1]).sum()) * held.period_hours

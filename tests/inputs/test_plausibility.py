@@ -29,6 +29,8 @@ def warnings(tmp_path, rows, load=None, **keys):
             "minimum in 1 of 2 intervals: 302.0 MW against 400.0 MW",
         ),
         ([1.7, 1], {}, "capacity in 1 of 2 intervals: 1,022.0 MW against 1,000.0 MW"),
+        ([1.7, 1.7], {"storage": [{"bus": 20, "power_mw": 50, "energy_mwh": 40}]}, "capacity in 2"),
+        ([0, 1], {"load": {"span": [0.05, 0.1]}}, "Is load.span: [0.05, 0.1] right"),
         ([0.9, 1], {"load": {"unit": "MW"}}, "peaks at 3.0 MW, far from the case's own 602.0 MW"),
         ([1, 1], DEVICE | {"network": {"rating_scale": 2}}, "No branch has a limit"),
         ([1, 2, 3], DATES | {"load": {"unit": "peak"}}, "scaled to its own peak"),

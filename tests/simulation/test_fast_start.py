@@ -53,3 +53,31 @@ def test_a_unit_starts_for_missing_reserve(tmp_path):
     keys = in_steps(tmp_path, [70, 95, 70], [70]) | {"reserves": [{"name": "up", "mw": 20}]}
     results = audited(tmp_path, market(tmp_path, [BASE, PEAKER]), **keys, commitment=EXACT)
     assert results.intervals.static_cost.tolist() == pytest.approx([700, 850 + 650, 700])
+
+
+@pytest.mark.parametrize("minutes", [2, 5, 15])
+def test_a_unit_stops_though_the_others_cannot_take_over_at_once(tmp_path, minutes):
+    """At 4 MW/min, closing a gap of 30 MW sheds 1.875 MWh. The unit wastes $6,700/h."""
+    base = BASE | {"ramp_mw_per_min": 4}
+    peaker = {"min_mw": 30, "max_mw": 100, "cost": 200, "cost_no_load": 1000, "min_up": "1h"}
+    keys = in_steps(tmp_path, [90, 105] + [99] * 6, [90], minutes)
+    results = audited(tmp_path, market(tmp_path, [base, peaker, peaker]), **keys, commitment=EXACT)
+    hours_on = (output_mw(results, 2) + output_mw(results, 3) > 0).sum() * minutes / 60
+    assert hours_on == pytest.approx(1 if minutes == 15 else 18_750 / 6_700, abs=0.1)
+    gaps_mw = np.maximum(30 - 4 * minutes * np.arange(1, 9), 0)
+    assert shed_mwh(results) == pytest.approx(gaps_mw.sum() * minutes / 60)
+
+
+def test_a_unit_that_wastes_little_stops_after_a_whole_day(tmp_path):
+    peaker = {"min_mw": 30, "max_mw": 100, "cost": 10.5, "cost_no_load": 1}
+    keys = in_steps(tmp_path, [90, 105] + [99] * 46, [90], 30)
+    units = [BASE | {"ramp_mw_per_min": 0.7}, peaker]
+    results = audited(tmp_path, market(tmp_path, units), **keys, commitment=EXACT)
+    assert output_mw(results, 2)[-3:] == pytest.approx([30, 30, 0])
+
+
+@pytest.mark.parametrize(("startup_cost", "starts"), [(9_000, True), (10_000, False)])
+def test_a_start_must_cost_less_than_the_penalty_it_removes(tmp_path, startup_cost, starts):
+    """An hour's shortage of 1 MW costs $10,000, and an hour at the minimum $550."""
+    results = with_peaker(tmp_path, [90, 101], 15, startup_cost=startup_cost)
+    assert shed_mwh(results) == pytest.approx(0 if starts else 1)
