@@ -6,7 +6,6 @@ See docs/performance.md.
 """
 
 import argparse
-import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
@@ -21,12 +20,12 @@ import pandas as pd
 import yaml
 from harness import machine
 from harness.bench import CLOCKS, Bench, Run
+from harness.checkouts import CHECKOUT, source_tree
 from harness.checks import TOLERANCE, Failure
 from harness.markdown import figure, print_table
-from harness.process import BENCHMARKS, keep_to_one_core
+from harness.process import keep_to_one_core
 from harness.scenarios import INTERVALS_A_DAY, POLISH, scenario
 
-CHECKOUT = BENCHMARKS.parent
 POLISH_INTERVAL = "polish-interval"
 SAME_MW = 1e-5
 MEASURES: dict[str, Callable[[Run], float]] = {
@@ -56,18 +55,6 @@ def parse_options() -> argparse.Namespace:
     if min(options.repeats, options.time_limit) < 1:
         parser.error("--repeats and --time-limit must be at least 1")
     return options
-
-
-def source_tree(other: str, scratch: Path) -> Path:
-    if Path(other, "marketsim").is_dir():
-        return Path(other).resolve()
-    archive = subprocess.run(
-        ["git", "archive", other, "marketsim"], cwd=CHECKOUT, capture_output=True
-    )
-    if archive.returncode:
-        raise Failure(f"{other} is neither a checkout nor a commit: {archive.stderr.decode()}")
-    subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
-    return scratch
 
 
 def scenario_file(name: str, bench: Bench) -> Path:

@@ -17,6 +17,7 @@ Keys = dict[str, Any]
 POLISH = "matpower:case2383wp"
 DAY, INTERVAL, INTERVALS_A_DAY = datetime(2020, 7, 15), timedelta(minutes=5), 288
 RTS_LOAD = {"profile": "rts-gmlc", "unit": "peak"}
+SPANNED_LOAD = {"profile": "rts-gmlc", "span": [0.5, 1]}  # The Polish units cannot go below 45%.
 ALL_TABLES = {"output": {"tables": ["dispatch", "flows", "prices"]}}
 # The day falls to 51% of its peak, but the large cases' units cannot go below 54% to 59%.
 LARGE_CASE_FLOOR = 0.7

@@ -6,21 +6,20 @@ import numpy as np
 from harness.bench import Bench, Run
 from harness.checks import equal_costs
 from harness.markdown import Target, at_most_times, ms, print_table
-from harness.scenarios import INTERVAL, INTERVALS_A_DAY, scenario
+from harness.scenarios import INTERVAL, INTERVALS_A_DAY, SPANNED_LOAD, scenario
 
 NEW_YEAR, WEEK = datetime(2020, 1, 1), 7 * INTERVALS_A_DAY
-LOAD = {"profile": "rts-gmlc", "span": [0.5, 1]}  # The Polish units cannot go below 45%.
 
 
 def year(bench: Bench) -> list[Target]:
     case, days = bench.options.case, bench.options.days
-    long = bench.run(scenario(case, days * INTERVALS_A_DAY, start=NEW_YEAR, load=LOAD))
+    long = bench.run(scenario(case, days * INTERVALS_A_DAY, start=NEW_YEAR, load=SPANNED_LOAD))
     # Congestion follows the load, so the week to compare with is the one nearest to its mean.
     load_mw = long.results.intervals["load_mw"].to_numpy()
     weekly_mw = load_mw[: days // 7 * WEEK].reshape(-1, WEEK).mean(axis=1)
     first = WEEK * int(np.abs(weekly_mw - load_mw.mean()).argmin())
     start, same = NEW_YEAR + first * INTERVAL, slice(first, first + WEEK)
-    week = bench.run(scenario(case, WEEK, start=start, load=LOAD))
+    week = bench.run(scenario(case, WEEK, start=start, load=SPANNED_LOAD))
     equal_costs("the week alone", long.costs("static")[same], week.costs("static"))
     print_table(
         f"{days} days against a week on `{case}`",

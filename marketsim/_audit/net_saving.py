@@ -3,6 +3,7 @@
 import numpy as np
 
 from marketsim._audit.findings import MW, Findings
+from marketsim._audit.losses import branch_losses_mw
 from marketsim._audit.replay import GridReplay
 from marketsim._audit.stored import Rows
 from marketsim._audit.totals import figure
@@ -20,15 +21,15 @@ class NetSaving:
 
     def check_interval(self, row: Rows) -> None:
         case, findings, lost_mw = self._inputs.case, self._findings, {}
-        per_mw2 = case.branches.resistance_pu.clip(min=0) / case.base_mva
         for replay in self._replays:
             name, column = replay.grid.name, f"{replay.grid.name}_losses_mw"
-            lost_mw[name] = per_mw2 * replay.flow_mw**2
+            lost_mw[name] = branch_losses_mw(case, replay.flow_mw)
             findings.equal(_RULE, column, row[column], lost_mw[name].sum())
         if self._static.lmp is None or self._facts.lmp is None:
             return
         ends = np.nan_to_num(self._facts.lmp[[case.branches.from_bus, case.branches.to_bus]])
         due = (lost_mw["facts"] - lost_mw["static"]) @ ends.mean(axis=0)
+        due *= not self._inputs.scenario.network.losses  # The costs then include them.
         tolerance = MW * (1 + np.abs(ends).max(initial=0))
         findings.equal(_RULE, "extra_losses_cost", row["extra_losses_cost"], due, tolerance)
         self._price_sum += self._static.lmp[case.stores.bus]

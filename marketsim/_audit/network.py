@@ -32,18 +32,18 @@ class Network:
         self._findings = findings
         self._branches = inputs.case.branches
 
-    def flows(
-        self, layout: Layout, setpoint: Floats, injection_mw: Floats
-    ) -> tuple[Floats, Floats]:
+    def power_flow(self, layout: Layout, setpoint: Floats) -> PowerFlow:
+        if not setpoint.any():
+            return layout.nominal
+        by_branch = added_up(setpoint, self._inputs.devices.branch, len(self._branches))
+        return PowerFlow(layout.wires, layout.in_service, by_branch)
+
+    def flows(self, layout: Layout, grid: PowerFlow, injection_mw: Floats) -> tuple[Floats, Floats]:
         """Each branch's flow, and its overload, which is negative within the limits.
 
         Every island must balance.
         """
-        branches, grid = self._branches, layout.nominal
-        if setpoint.any():
-            by_branch = added_up(setpoint, self._inputs.devices.branch, len(branches))
-            grid = PowerFlow(layout.wires, layout.in_service, by_branch)
-        numbers = self._inputs.case.buses.number
+        branches, numbers = self._branches, self._inputs.case.buses.number
         self._findings.equal(
             "balance",
             lambda island: f"the net MW into the island of bus {numbers[grid.first_bus[island]]}",

@@ -30,7 +30,7 @@ class Order:
             scenario.dispatch.ramps and np.isfinite(case.generators.ramp_mw_per_min).any()
         )
         self._may_lose = scenario.dispatch.signs == "carry"
-        self._has_moved = False
+        self._has_moved, self._min_gain = False, scenario.facts.min_gain
 
     def check(self, step: int, tables: dict[str, Rows], starts_alike: bool) -> None:
         """`starts_alike` says whether the two grids' units had the same output before."""
@@ -47,8 +47,13 @@ class Order:
         for freer, tighter in pairs:
             if {freer, tighter} <= dispatched:
                 cost, most = row[f"{freer}_cost"], row[f"{tighter}_cost"]
+                most = most + self._min_gain * (freer == "facts")
                 name = f"{freer}_cost, which {tighter}_cost bounds,"
                 self._findings.within(_RULE, name, cost, -np.inf, most, solver_slack(inputs, most))
+        if self._min_gain and len(tables["setpoints"]) and not (self._has_moved or self._may_lose):
+            static, gain = row["static_cost"], row["static_cost"] - row["facts_cost"]
+            name, slack = "the gain of the first move", solver_slack(inputs, static)
+            self._findings.within(_RULE, name, gain, self._min_gain, np.inf, slack)
         self._has_moved |= bool(len(tables["setpoints"]) or len(tables["contingency_setpoints"]))
         if self._is_current and not (self._has_moved or self._may_lose):
             self._findings.equal(

@@ -21,20 +21,26 @@ def check_prices(
     ramp_mw: Floats,
     reserve_mw: tuple[Floats, Floats],
     findings: Findings,
-) -> Floats:
-    """Returns the price at each bus."""
+) -> tuple[Floats, Floats]:
+    """Returns the price at each bus, and that price without its congestion part."""
     case, units = inputs.case, inputs.case.generators
     live = case.buses.in_service
     lmp, energy, congestion = (
         logged.by("bus", buses, column, needed=live) for column in ("lmp", "energy", "congestion")
     )
+    has_losses, loss = inputs.scenario.network.losses, np.zeros(len(buses))
+    if has_losses or "loss" in logged:  # Earlier releases stored none.
+        loss = logged.by("bus", buses, "loss", needed=live)
+        findings.require(
+            "prices", has_losses or not np.nansum(abs(loss)), "a price has a loss part"
+        )
     in_use = load_mw != 0
     in_use[units.bus[output.running]] = True
     live = live & (in_use | ~np.isnan(lmp))  # an island with nothing on it has no price
     findings.equal(
         "prices",
-        lambda index: f"energy plus congestion at bus {buses[live][index]}",
-        (energy + congestion)[live],
+        lambda index: f"the sum of the price's parts at bus {buses[live][index]}",
+        (energy + congestion + loss)[live],
         lmp[live],
         1e-6,
     )
@@ -48,6 +54,7 @@ def check_prices(
     lowest = np.maximum(output.low_mw, output.min_mw + down)
     total = np.abs(output.running_cost).sum()
     tolerance = 1e-3 + total * (1e-4 if units.costs.quadratic.any() else 1e-8)
+    tolerance += 1e-4 * np.nanmean(np.abs(lmp)) if has_losses else 0
     for sign, room in ((1, highest - output.mw), (-1, output.mw - lowest)):
         change = sign * room.clip(0, _TRIAL_MW)
         extra_cost = cost_rate(units.costs, output.mw + change) - output.running_cost
@@ -58,4 +65,4 @@ def check_prices(
             f"the profit in $/h of {'more' if sign > 0 else 'less'} output by generator", which
         )
         findings.within("prices", name, gain[which], -np.inf, 0, tolerance)
-    return lmp
+    return lmp, energy + loss

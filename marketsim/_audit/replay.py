@@ -6,6 +6,7 @@ import pandas as pd
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.assets import Reserves, Storage, link_injection_mw
 from marketsim._audit.findings import EXACT, MW, Findings, Subject, of
+from marketsim._audit.losses import bus_losses_mw, check_loss_prices
 from marketsim._audit.network import Layout, Network
 from marketsim._audit.powerflow import added_up
 from marketsim._audit.prices import check_prices
@@ -59,7 +60,11 @@ class GridReplay:
         if len(case.stores):
             injection += added_up(self.storage.advance(mine("storage")), case.stores.bus, buses)
 
-        flow, overload = self._network.flows(layout, setpoint, injection)
+        grid = self._network.power_flow(layout, setpoint)
+        has_losses = inputs.scenario.network.losses
+        if has_losses:
+            given_mw, injection = injection, injection - bus_losses_mw(case, grid, injection)
+        flow, overload = self._network.flows(layout, grid, injection)
         name: Subject = of("the overload, less what is logged, of branch")
         findings.equal("branch limits", name, overload.clip(min=0) - violations["overload"], 0)
         if "flows" in self._stored:
@@ -81,14 +86,18 @@ class GridReplay:
             awarded = self._reserves.check(step, output, awards, totals, violations["reserve"])
         ramp, self.flow_mw = self.units.ramp_mw, flow
         if "prices" in self._stored:
-            self.lmp = check_prices(
+            self.lmp, uncongested = check_prices(
                 inputs, mine("prices"), self._buses, load, output, ramp, awarded, findings
             )
+            # A price at its cap may stand for a higher one.
+            cap = 0.999999 * inputs.scenario.dispatch.penalties.shortage
+            if has_losses and not (uncongested >= cap).any():
+                check_loss_prices(case, grid, given_mw, np.nan_to_num(uncongested), findings)
         if self._shedding and violations["shortage"].any():
             # A device's flow that its guessed direction pins at zero is a limit too.
             is_pinned = self.grid.has_devices and (np.abs(flow[inputs.devices.branch]) < MW).any()
             is_congested = is_pinned or (overload > -MW).any() or len(mine("contingencies"))
-            reach = Reach(layout.nominal.island, bool(is_congested), self.lmp)
+            reach = Reach(layout.nominal.island, bool(is_congested or has_losses), self.lmp)
             charge_mw = self.storage.charge_mw
             self._shedding.check(
                 step, violations["shortage"], reach, output, ramp, awarded[0], charge_mw

@@ -52,7 +52,8 @@ def _check_books(
         "reserve_payments": generators[_RESERVE].to_numpy().sum(),
         "uplift": generators["uplift"].sum(),
         "generator_cost": generators["cost"].sum(),
-        "congestion_rent": -table[_PAYMENTS].to_numpy().sum(),  # what nobody else receives
+        # It is what nobody else receives.
+        "congestion_rent": -table[_PAYMENTS].to_numpy().sum() - stated.get("loss_surplus", 0),
     }.items():
         tolerance = _CENT + 1e-10 * abs(stated["load_payments"])
         findings.equal(_RULE, f"{name} in summary.json", stated[name], total, tolerance)

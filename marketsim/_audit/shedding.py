@@ -20,7 +20,7 @@ class Reach:
     """What tells whether power at a bus can get to the load that is shed."""
 
     island: Ints
-    is_congested: bool
+    is_congested: bool  # or it has losses
     lmp: Floats | None
 
 

@@ -29,6 +29,9 @@ class Rows:
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
 
+    def __contains__(self, column: str) -> bool:
+        return column in self._columns
+
     def __getitem__(self, column: str) -> NDArray[Any]:
         if column not in self._columns:
             raise Unusable(f"{file_name(self.table)} has no column {column}")

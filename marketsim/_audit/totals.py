@@ -37,6 +37,9 @@ def _check_milp(inputs: Inputs, check: Rows, facts_cost: Floats, findings: Findi
     findings.require(rule, agrees, "`better` disagrees with the two costs")
     if check["status"][0] in ("certified", "optimal"):
         findings.equal(rule, "the bound of a proof", check["bound"], milp, slack)
+    if check["status"][0] == "held" and check["scope"][0] == "interval":
+        min_gain = inputs.scenario.facts.min_gain
+        findings.within(rule, "what holding may cost", lp - check["bound"], 0, min_gain, slack)
     if check["scope"][0] == "interval":
         dispatched = np.where(check["adopted"], milp, lp)
         findings.equal(rule, "the cost that was checked", dispatched, facts_cost, slack)
@@ -52,7 +55,9 @@ def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
         "reversals": intervals["reversals"].sum(),
         "milp_checks": len(checks),
         "milp_better": checks["better"].sum(),
-        "milp_proved": (checks["status"].isin(["certified", "optimal"]) & ~checks["better"]).sum(),
+        "milp_proved": (
+            checks["status"].isin(["certified", "optimal", "held"]) & ~checks["better"]
+        ).sum(),
     }
     grids = inputs.grids
     total = {grid.name: _sum(intervals, f"{grid.name}_cost") * hours for grid in grids.every}

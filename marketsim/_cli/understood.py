@@ -67,6 +67,7 @@ def _grid(inputs: Inputs) -> Iterator[Row]:
         return counted(int(in_service.sum()), noun, plural) + (f" (+{out:,} out)" if out else "")
 
     yield "Case", f"{case.source}, dc_model {network.dc_model}"
+    yield "Losses", "supplied by the dispatch" if network.losses else "left out, and estimated"
     parts = [
         some(case.buses.in_service, "bus", "buses"),
         some(branches.in_service, "branch", "branches"),
@@ -116,6 +117,8 @@ def _devices(inputs: Inputs) -> Iterator[Row]:
         yield "" if index else "Devices", f"branch {branch + 1} ({start} to {end}), {span}{step}"
     if len(devices) > _MOST_LISTED:
         yield "", f"and {len(devices) - _MOST_LISTED:,} more"
+    if min_gain := inputs.scenario.facts.min_gain:
+        yield "", f"held unless moving saves {min_gain:,g} $/h"
 
 
 def _market(inputs: Inputs) -> Iterator[Row]:

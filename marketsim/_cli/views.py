@@ -60,8 +60,12 @@ def _headline(summary: dict[str, Any]) -> Iterator[Row]:
         yield "  avoided penalty", whole_dollars(avoided), remark
     if (net := summary.get("net_saving_total")) is None:  # An earlier release wrote the run.
         return
-    remark = f"{round(summary['extra_losses_mwh'], 1) + 0:,.1f} MWh, estimated from the flows"
-    yield "  less extra losses", whole_dollars(summary["extra_losses_cost"]), remark
+    mwh = f"{round(summary['extra_losses_mwh'], 1) + 0:,.1f} MWh"
+    if summary["scenario"]["network"].get("losses"):
+        yield "  extra losses", "", f"{mwh}, paid for in the FACTS cost"
+    else:
+        remark = f"{mwh}, estimated; network.losses: true dispatches them"
+        yield "  less extra losses", whole_dollars(summary["extra_losses_cost"]), remark
     if round(stored := summary["stored_energy_cost"], 2):
         remark = "the value of what the FACTS grid's stores lack at the end"
         if stored < 0:

@@ -56,6 +56,10 @@ class Branches:
     def __len__(self) -> int:
         return len(self.from_bus)
 
+    @property
+    def have_resistance(self) -> bool:
+        return bool((self.resistance_pu[self.in_service] > 0).any())
+
 
 @dataclass(frozen=True)
 class Costs:

@@ -1,4 +1,4 @@
-"""Lines whose flows are variables: DC lines, and every branch for transport and switching."""
+"""Variables on lines: DC lines, spare losses, and every flow for transport and switching."""
 
 import numpy as np
 from pyomo.core import ConcreteModel, Var, quicksum
@@ -26,6 +26,29 @@ class DcLines(Part):
         for k in np.flatnonzero(links.in_service):
             yield links.from_bus[k], -model.link[t, k]
             yield links.to_bus[k], (1 - links.loss_share[k]) * model.link[t, k]
+
+
+class SpareLosses(Part):
+    """A branch may lose more than its flow causes. That makes a dispatch with losses convex, so
+    its optimum is a lower bound on the true one, and equal to it unless a price is negative.
+    """
+
+    def define(self, model: ConcreteModel) -> None:
+        self._lossy = np.flatnonzero(self.horizon.system.network.loss_per_mw2).tolist()
+        model.most_spare_loss = parameter(self._lossy)
+        model.spare_loss = Var(
+            self.periods, self._lossy, bounds=lambda m, _, k: (0, m.most_spare_loss[k])
+        )
+
+    def injections(self, model: ConcreteModel, t: int) -> Injections:
+        for k in self._lossy:
+            yield self.case.branches.from_bus[k], -model.spare_loss[t, k] / 2
+            yield self.case.branches.to_bus[k], -model.spare_loss[t, k] / 2
+
+    def parameters(self, instance: Instance) -> Values:
+        return {
+            "most_spare_loss": np.where(instance.data.topology.conducts[self._lossy], np.inf, 0)
+        }
 
 
 class Transport(Part):

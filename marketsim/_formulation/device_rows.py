@@ -102,8 +102,9 @@ class DeviceRows:
         about, ratings = instance.linearisation, instance.data.ratings
         in_service = instance.data.device_in_service[self.branch]
         last = instance.state.setpoints[self.device] * in_service
-        low = np.maximum(self.ends[0], last - self._reach) * in_service
-        high = np.minimum(self.ends[1], last + self._reach) * in_service
+        reach = np.where(self.post_outage, np.inf, 0) if instance.is_held else self._reach
+        low = np.maximum(self.ends[0], last - reach) * in_service
+        high = np.minimum(self.ends[1], last + reach) * in_service
         if about and about.flow_mw is None:
             last = about.setpoints.ravel()
         elif about:
@@ -141,7 +142,11 @@ class DeviceRows:
         """Activate the rows that measure movement, and return its columns: up, then down."""
         rows = self._rows["movement"]
         bounds.fix_rows(rows, self._program.bounds.row_lower[rows])
-        return self._moves
+        return self.movement
+
+    def moved_mw(self, x: Floats) -> Floats:
+        """From the series injections of the last set-points, if movement was measured."""
+        return x[self.movement].sum(axis=0)
 
     def closed_half(self, signs: Ints) -> Ints:
         """The half of each flow that its sign fixes at 0."""
@@ -186,7 +191,7 @@ class DeviceRows:
         columns, self._rows = self._model.columns, self._model.rows
         self.forward, self.backward = columns["forward"], columns["backward"]
         self.series = columns["series"]
-        self._moves = np.array([columns["raised"], columns["lowered"]])
+        self.movement = np.array([columns["raised"], columns["lowered"]])
         self.period = np.repeat([t for t, _ in self._copies], len(self.devices))
         self.device = device = np.tile(np.arange(len(self.devices)), len(self._copies))
         self.post_outage: Bools = np.arange(len(device)) >= self.intact

@@ -1,5 +1,7 @@
 """The DC power flow in PTDF form: the balance (5), the flows (4), and their duals, the LMPs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -12,6 +14,14 @@ from marketsim._solver.program import Program
 
 _NEGLIGIBLE = 1e-11  # A smaller PTDF is rounding noise.
 _BATCH = 64
+
+
+class Prices(NamedTuple):
+    """By bus, in $/MWh. The congestion part is the rest of the LMP."""
+
+    lmp: Floats
+    energy: Floats  # the LMP at the island's reference bus
+    loss: Floats
 
 
 class Balance:
@@ -41,19 +51,20 @@ class Balance:
 class Flows:
     """flow - PTDF @ (bus injections, series injections) = the flow under the demand alone
 
-    Only a flow that some row needs gets a variable.
+    Only a flow that some row needs gets a variable. The balance comes with the flows.
     """
 
     def __init__(
-        self, program: Program, injection: list[csr_array], topology: Topology, devices: DeviceRows
+        self, program: Program, market: MarketModel, topology: Topology, devices: DeviceRows
     ) -> None:
-        self._program, self.topology = program, topology
+        self._program, self.topology, injection = program, topology, market.injection
         self._device_branch, self._series = devices.devices.branch, devices.intact_series
         self._injecting = [np.unique(matrix.indices) for matrix in injection]
         self._injection = [m.tocsc()[:, c] for m, c in zip(injection, self._injecting, strict=True)]
         self._column = np.full((len(injection), len(topology.conducts)), -1)
         self._defined = np.empty(0, dtype=int)  # flat positions in _column
         self._rows = np.empty(0, dtype=int)
+        self._add_balance(market)
 
     def columns(self, period: Ints | int, branch: Ints) -> Ints:
         """The variables of these flows, which are defined now if they are new."""
@@ -66,6 +77,7 @@ class Flows:
         return self._column[period, branch]
 
     def update(self, data: IntervalData) -> None:
+        self._balance.update(data)
         if len(self._rows):
             self._program.bounds.fix_rows(self._rows, data.demand_flow_mw.take(self._defined))
 
@@ -78,21 +90,33 @@ class Flows:
             flow_mw[t] = self.topology.flows_with_devices(injection_mw, *series)
         return flow_mw
 
-    def congestion_prices(self, dual: Floats, t: int) -> Floats:
-        """Each bus's LMP less that of its island's reference bus, in $/MWh."""
-        weights = np.zeros(self._column.shape)
-        weights.put(self._defined, -dual[self._rows])
-        return self.topology.weighted_ptdf(weights[t])
+    def prices(self, dual: Floats, t: int, flow_mw: Floats, reactance_change: Floats) -> Prices:
+        energy = self._balance.prices(dual, t)
+        lmp = energy - self.topology.weighted_ptdf(self.shadow_prices(dual)[t])
+        return Prices(lmp, energy, np.zeros(len(lmp)))
+
+    def shadow_prices(self, dual: Floats) -> Floats:
+        """What one more MW on each branch costs in each period, through the limits, in $/MWh."""
+        shadow = np.zeros(self._column.shape)
+        shadow.put(self._defined, dual[self._rows])
+        return shadow
+
+    def _add_balance(self, market: MarketModel) -> None:
+        self._balance = Balance(self._program, market, self.topology)
 
     def _define(self, t: int, branch: Ints) -> None:
+        variables = self._program.add_columns(len(branch), 0, -np.inf, np.inf)
+        self._column[t, branch] = variables
+        self._rows = np.append(self._rows, self._flow_rows(t, branch, variables))
+        self._defined = np.append(self._defined, t * self._column.shape[1] + branch)
+
+    def _flow_rows(self, t: int, branch: Ints, variables: Ints) -> Ints:
         program, count = self._program, len(branch)
         per_bus, per_series = self.topology.ptdf_rows(branch)
-        self._column[t, branch] = variables = program.add_columns(count, 0, -np.inf, np.inf)
         ptdf = [per_bus @ self._injection[t], per_series[:, self._device_branch]]
         values = np.hstack([-ptdf[0], -ptdf[1], np.eye(count)])
         values[np.abs(values) < _NEGLIGIBLE] = 0
         local = csr_array(values)
         columns = np.concatenate([self._injecting[t], self._series[t], variables])[local.indices]
         matrix = csr_array((local.data, columns, local.indptr), shape=(count, program.shape[1]))
-        self._rows = np.append(self._rows, program.add_matrix(matrix, 0, 0))
-        self._defined = np.append(self._defined, t * self._column.shape[1] + branch)
+        return program.add_matrix(matrix, 0, 0)

@@ -181,3 +181,4 @@ class Instance:
     state: State
     level: RelaxationLevel
     linearisation: Linearisation | None = None
+    is_held: bool = False  # No device may move, but after an outage.

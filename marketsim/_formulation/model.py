@@ -8,11 +8,12 @@ from marketsim._formulation.branches import DcLines
 from marketsim._formulation.commitment import Commitment
 from marketsim._formulation.contingencies import Corrective, Preventive
 from marketsim._formulation.device_rows import DeviceRows, Ranges
-from marketsim._formulation.flows import Balance, Flows
+from marketsim._formulation.flows import Flows
 from marketsim._formulation.generators import Generators
 from marketsim._formulation.imbalance import Imbalance
 from marketsim._formulation.interval import Horizon, Instance, IntervalData
 from marketsim._formulation.limits import BranchLimits, LimitFamily
+from marketsim._formulation.losses import LossyFlows
 from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.monitored import MonitoredLimits
 from marketsim._formulation.reserves import Reserves
@@ -36,7 +37,7 @@ def market_model(
     if is_soft:
         parts.append(Imbalance(horizon, generators))  # shortage and surplus
     if branches:
-        parts.append(branches(horizon))  # a variable for each flow, instead of PTDFs
+        parts.append(branches(horizon))  # variables on every branch, such as its flow
     return MarketModel(horizon, parts, generators.curves)
 
 
@@ -49,8 +50,8 @@ class GridModel:
         self.market, self.topology = market, data.topology
         self.program = program = market.program.copy()
         self.devices = rows = DeviceRows(program, devices, market.horizon)  # (9), (10)
-        self.balance = Balance(program, market, data.topology)  # (5)
-        self.flows = flows = Flows(program, market.injection, data.topology, rows)  # (4), (6)
+        power_flow = LossyFlows if market.horizon.system.network.has_losses else Flows
+        self.flows = flows = power_flow(program, market, data.topology, rows)  # (4) to (6)
         rows.split_flows(slice(None), [(1, flows.columns(rows.period, rows.branch))])
         self.limits = [
             MonitoredLimits(program, family(flows, rows, data), market.horizon)
@@ -65,7 +66,6 @@ class GridModel:
         if loaded is None or loaded[0] is not instance or loaded[1] != shape:
             self.market.compiled.write(self.market.parameters(instance), self.program.bounds)
             ranges = self.devices.update(instance)
-            self.balance.update(instance.data)
             self.flows.update(instance.data)
             for limits in self.limits:
                 limits.update(instance)

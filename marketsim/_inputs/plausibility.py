@@ -88,7 +88,7 @@ def _stores_cover(inputs: Inputs, beyond_mw: Floats) -> bool:
 def _limits(inputs: Inputs) -> Iterator[str]:
     """Unless power can go in a circle, no branch carries more than all buses together take."""
     case, branches = inputs.case, inputs.case.branches
-    if not _has_devices(inputs):
+    if not _has_devices(inputs) or (inputs.scenario.network.losses and branches.have_resistance):
         return
     series, units = inputs.actual, case.generators
     most_mw = np.abs(series.load_share).sum(axis=0) @ np.abs(series.load).max(axis=0)

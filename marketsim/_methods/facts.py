@@ -78,7 +78,7 @@ def facts_dispatch(
     return sced.remember(harder) if harder else found
 
 
-def _secure_at(problem: Problem, setpoints: Floats, source: str) -> Dispatch | None:
+def secure_at(problem: Problem, setpoints: Floats, source: str) -> Dispatch | None:
     """The cheapest secure dispatch with exactly these set-points."""
     exact = problem.about(Linearisation(problem.devices.by_period(setpoints)))
     found = exact.within_limits(lambda _: fixed_setpoint_lp(exact))
@@ -104,7 +104,7 @@ def _improved(
 
     for start in starts:
         if best is None or start.least_objective < best.objective:
-            found = _secure_at(problem, start.setpoints.clip(ranges.low, ranges.high), start.source)
+            found = secure_at(problem, start.setpoints.clip(ranges.low, ranges.high), start.source)
             best = found if found and (best is None or is_better(found, best)) else best
     if best is None:
         return None
@@ -125,7 +125,7 @@ def _improved(
             break
         size, move = problem.size, proposal.all_setpoints - best.all_setpoints
         source = (best if step else proposal).sign_source
-        found = _secure_at(problem, proposal.all_setpoints, source)
+        found = secure_at(problem, proposal.all_setpoints, source)
         if found and is_better(found, best):
             radius = np.where(move * last_move < 0, np.abs(move) / 2, radius)  # It zigzags.
             best, last_move = found, move

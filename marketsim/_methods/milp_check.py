@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from time import monotonic
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from marketsim._formulation.model import CORRECTIVE
 from marketsim._methods.facts import facts_dispatch, is_preventive
 from marketsim._methods.guesses import Known
 from marketsim._methods.milp import branch_and_bound
+from marketsim._methods.min_gain import moves, pays
 from marketsim._methods.sign_rules import SIGN_RULES, apply_rule
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.sced import Sced
@@ -25,18 +27,24 @@ class Verdict:
 
 
 def milp_check(
-    sced: Sced, dispatch: Dispatch, dcopf: Callable[[], Dispatch], seconds: float
+    sced: Sced,
+    dispatch: Dispatch,
+    dcopf: Callable[[], Dispatch],
+    seconds: float,
+    min_gain: float = 0.0,
 ) -> Verdict:
     """It works on models of its own, so that a check, timed out or not, leaves the run as it was.
 
     It keeps the dispatch's relaxation level, so whatever it finds is cheaper.
     Preventive security is no MILP. Its bound is that of corrective security, which can only cost
-    less, and its search starts again from the corrective set-points.
+    less, and its search starts again from the corrective set-points. With losses, the bound
+    is that of their convex relaxation.
     """
     if not len(sced.devices):
         return Verdict("certified", dispatch.objective)
-    data, state, exact = dispatch.data, dispatch.state_before, sced.fresh(CORRECTIVE)
-    problem = exact.problem(Instance(data, state, dispatch.level))
+    data, state, deadline = dispatch.data, dispatch.state_before, monotonic() + seconds
+    instance = Instance(data, state, dispatch.level)
+    problem = sced.fresh(CORRECTIVE, sced.markets.convex).problem(instance)
     search = branch_and_bound(problem, dispatch.objective, seconds)
     status, bound, best = "optimal" if search.finished else "time_limit", search.bound, search.best
     if best is None:
@@ -46,12 +54,18 @@ def milp_check(
         known = Known(dcopf, state.signs, suggested=best.setpoints.ravel())
         data = data.as_soft_as(dispatch.level)
         found = facts_dispatch(sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known)
-        if search.finished and found.objective > bound + 2 * problem.tolerance(bound):
-            status = "bounded"
     else:
-        found = _with_least_movement(best)
+        if problem.has_losses:
+            exact = sced.fresh(CORRECTIVE).problem(instance)
+            best = branch_and_bound(exact, dispatch.objective, deadline - monotonic()).best
+        found = _with_least_movement(best) if best else dispatch
+    is_relaxed = problem.has_losses or is_preventive(sced, data)
+    if is_relaxed and search.finished and found.objective > bound + 2 * problem.tolerance(bound):
+        status = "bounded"
     if dispatch.is_as_cheap_as(found):
         return Verdict(status, bound)
+    if not moves(dispatch) and moves(found) and not pays(found, dispatch, min_gain):
+        return Verdict("held" if status == "optimal" else status, bound)
     return Verdict(status, min(bound, found.objective), replace(found, sign_source="milp"))
 
 

@@ -15,6 +15,8 @@ from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import Problem
 from marketsim._sced.warm_starts import WarmStart
 
+_SLIGHT_MW = 0.1
+
 
 @dataclass(frozen=True)
 class SignRule:
@@ -84,10 +86,13 @@ def _best_signs(problem: Problem, incumbent: Candidate | None, nodes: float) -> 
 
 def _moving_least(problem: Problem, rule: SignRule, best: Candidate) -> Candidate:
     """Set-points stay unless moving them lowers the cost."""
-    moved = replace(best, x=least_movement(problem, best, rule.may_reverse))
-    # Other tangents of a quadratic cost, or a flow that passes through zero, may be as cheap with
-    # no move at all.
-    if not problem.is_quadratic and not pinned_at_zero(problem, best).any():
+    moved = best
+    if not problem.has_losses:  # With losses, the solver itself lets a move lose a tie.
+        moved = replace(best, x=least_movement(problem, best, rule.may_reverse))
+    # A point within the tolerance of a curved cost, or a flow that passes through zero, may be as
+    # cheap with no move at all.
+    is_curved = _is_slight(problem, best) if problem.has_losses else problem.is_quadratic
+    if not is_curved and not pinned_at_zero(problem, best).any():
         return moved
     if (problem.setpoints(moved.x) == problem.ranges.last).all():
         return moved
@@ -103,3 +108,7 @@ def _moving_least(problem: Problem, rule: SignRule, best: Candidate) -> Candidat
         if better and better.objective < to_beat(problem, best):
             return _moving_least(problem, rule, better)
     return moved
+
+
+def _is_slight(problem: Problem, best: Candidate) -> bool:
+    return bool(problem.devices.moved_mw(best.x).max() < _SLIGHT_MW)

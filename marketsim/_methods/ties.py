@@ -1,12 +1,14 @@
 """Ties go the static grid's way. Ramps and storage would turn any other choice into money.
 
-Both functions take two dispatches of the same interval from the same state.
+Each function takes two dispatches of the same interval from the same state.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from marketsim._formulation.interval import Instance
+from marketsim._methods.min_gain import moves, pays
 from marketsim._methods.setpoints import fixed_setpoint_bounds
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.warm_starts import WarmStart
@@ -25,10 +27,17 @@ def static_if_idle(found: Dispatch, static: Dispatch, periods: int) -> Dispatch:
         is_idle = not found.state_before.setpoints.any() and static.is_as_cheap_as(found)
     else:  # `carry` may hold a flow to a sign that costs money, and is there to show that.
         is_idle = found.is_as_cheap_as(static)
-    if not is_idle:
+    return _at_nominal(found, static) if is_idle else found
+
+
+def static_if_cheaper(found: Dispatch, static: Dispatch, min_gain: float) -> Dispatch:
+    """With losses at negative prices, a local optimum can be dearer than the static grid's."""
+    if found.is_as_cheap_as(static):
         return found
-    nominal, objective = 0 * found.all_setpoints, min(found.objective, static.objective)
-    return replace(static, own=replace(found, all_setpoints=nominal, objective=objective))
+    ranges = found.problem.devices.ranges(Instance(found.data, found.state_before, found.level))
+    may_return = (ranges.low <= 0).all() and (ranges.high >= 0).all()
+    is_held = ranges.last.any() and not moves(found) and not pays(static, found, min_gain)
+    return _at_nominal(found, static) if may_return and not is_held else found
 
 
 def with_static_output(found: Dispatch, static: Dispatch) -> Dispatch:
@@ -49,3 +58,8 @@ def with_static_output(found: Dispatch, static: Dispatch) -> Dispatch:
 
     same = problem.within_limits(solve)
     return replace(found, point=same[0].x, flow_mw=same[1]) if same else found
+
+
+def _at_nominal(found: Dispatch, static: Dispatch) -> Dispatch:
+    nominal, objective = 0 * found.all_setpoints, min(found.objective, static.objective)
+    return replace(static, own=replace(found, all_setpoints=nominal, objective=objective))

@@ -9,8 +9,8 @@ every contingency.
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import block_array, csr_array, diags_array, eye_array
-from scipy.sparse.linalg import splu
+from scipy.sparse import block_array, csc_array, csr_array, diags_array, eye_array
+from scipy.sparse.linalg import SuperLU, splu
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._errors import InputError
@@ -18,7 +18,15 @@ from marketsim._network import graph
 from marketsim._network.network import Network
 
 
+def factorised(matrix: csc_array) -> SuperLU:
+    """For a matrix whose pattern is symmetric."""
+    options = {"SymmetricMode": True}
+    return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1, options=options)
+
+
 class Topology:
+    """`matrix` @ unknowns = injections + `shift_injection`, and flows = `flow_of` @ unknowns."""
+
     def __init__(self, network: Network, in_service: Bools) -> None:
         case = network.case
         self.network = network
@@ -40,15 +48,15 @@ class Topology:
 
         Whatever an island's injections leave over is taken at its reference bus.
         """
-        known = self._shift_injection.copy()
+        known = self.shift_injection.copy()
         known[: self._buses] += injection_mw
-        return self._flow_of @ self._lu.solve(known) - self._shift_mw
+        return self.flow_of @ self._lu.solve(known) - self.shift_mw
 
     def flows_with_devices(self, injection_mw: Floats, branch: Ints, series_mw: Floats) -> Floats:
         """The flows with these series injections. One on an open branch has no effect."""
         if not len(branch):
             return self.flows(injection_mw)
-        injection_mw, series_mw = injection_mw.copy(), series_mw * self._has_reactance[branch]
+        injection_mw, series_mw = injection_mw.copy(), series_mw * self.has_reactance[branch]
         np.add.at(injection_mw, self.from_bus[branch], series_mw)
         np.subtract.at(injection_mw, self.to_bus[branch], series_mw)
         flow = self.flows(injection_mw)
@@ -57,21 +65,21 @@ class Topology:
 
     def ptdf_rows(self, branch: Ints) -> tuple[Floats, Floats]:
         """These branches' flows per MW at each bus, and per series injection on each branch."""
-        adjoint = self._lu.solve(self._flow_of[branch].T.toarray(order="F"))
+        adjoint = self._lu.solve(self.flow_of[branch].T.toarray(order="F"))
         per_series = (self._series_of @ adjoint).T
-        per_series[np.arange(len(branch)), branch] -= self._has_reactance[branch]
+        per_series[np.arange(len(branch)), branch] -= self.has_reactance[branch]
         per_bus = adjoint[: self._buses].T
         return per_bus, per_series
 
     def series_ptdf_columns(self, branch: Ints) -> Floats:
         """All flows per series injection on each of these branches: branches x len(branch)."""
-        ptdf = self._flow_of @ self._lu.solve(self._series_of[branch].T.toarray(order="F"))
-        ptdf[branch, np.arange(len(branch))] -= self._has_reactance[branch]
+        ptdf = self.flow_of @ self._lu.solve(self._series_of[branch].T.toarray(order="F"))
+        ptdf[branch, np.arange(len(branch))] -= self.has_reactance[branch]
         return ptdf
 
     def weighted_ptdf(self, branch_weight: Floats) -> Floats:
         """For each bus, the sum over branches of weight * PTDF."""
-        return self._lu.solve(self._flow_of_transposed @ branch_weight)[: self._buses]
+        return self._lu.solve(self.flow_of_transposed @ branch_weight)[: self._buses]
 
     @cached_property
     def is_bridge(self) -> Bools:
@@ -108,29 +116,23 @@ class Topology:
         weighted = diags_array(susceptance) @ incidence
         # A reference bus's equation stands alone, and nothing reads its solution.
         laplacian = incidence.T @ weighted + diags_array(1 - free_angle)
-        matrix = block_array(
+        self.matrix = block_array(
             [[laplacian, incidence[zero_impedance].T], [incidence[zero_impedance], None]]
-        )
+        ).tocsc()
         try:
-            self._lu = splu(
-                matrix.tocsc(),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.01,
-                relax=1,
-                options={"SymmetricMode": True},
-            )
+            self._lu = factorised(self.matrix)
         except RuntimeError:
             raise InputError(
                 f"{network.case.source}: positive and negative reactances cancel around a loop, "
                 "so the power flow has no single solution."
             ) from None
-        self._has_reactance = has_reactance.astype(float)
-        self._flow_of = block_array([[weighted, own_flow]], format="csr")
-        self._flow_of_transposed = self._flow_of.T.tocsr()
+        self.has_reactance = has_reactance.astype(float)
+        self.flow_of = block_array([[weighted, own_flow]], format="csr")
+        self.flow_of_transposed = self.flow_of.T.tocsr()
         # On a zero-impedance branch the series injection is an angle: nothing else moves its flow.
-        through = diags_array(self._has_reactance) @ incidence
+        through = diags_array(self.has_reactance) @ incidence
         self._series_of = block_array([[through, own_flow]], format="csr")
-        self._shift_mw = susceptance * network.shift_rad
-        shift = self._shift_mw.copy()
+        self.shift_mw = susceptance * network.shift_rad
+        shift = self.shift_mw.copy()
         shift[zero_impedance] = network.shift_rad[zero_impedance]
-        self._shift_injection = self._series_of.T @ shift
+        self.shift_injection = self._series_of.T @ shift

@@ -73,6 +73,8 @@ def run_page(folder: Path) -> Page:
         plural(len(run.results.devices), "device"),
         f"{plural(clock.steps, 'interval')} of {duration(clock.hours)}",
     ]
+    if run.has_losses:
+        subtitle.insert(2, "with losses")
     if run.scenario.get("load") or (run.scenario.get("time") or {}).get("start"):
         subtitle[-1] += f" from {clock.label(0)}"
     sections = [section for build in (*_SECTIONS, about.about) if (section := build(run))]
@@ -106,8 +108,11 @@ def _net_figures(run: StoredRun) -> list[Figure]:
     if "net_saving_total" not in summary or not len(run.results.devices):
         return []
     losses, stored, net = (summary[key] for key in (*_LEFT_OUT, "net_saving_total"))
-    estimate = f"{amount(summary['extra_losses_mwh'])} MWh, estimated"
+    mwh = f"{amount(summary['extra_losses_mwh'])} MWh"
+    estimate = f"{mwh}, estimated; network.losses: true dispatches them"
     figures = [Figure("extra_losses_cost", "Less extra losses", headline_dollars(losses), estimate)]
+    if run.has_losses:
+        figures = [Figure("extra_losses_mwh", "Extra losses", mwh, "paid for in the FACTS cost")]
     if abs(stored) >= _CENT:
         detail = f"the stores are worth {'less' if stored > 0 else 'more'} at the end"
         figures.append(

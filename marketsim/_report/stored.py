@@ -33,6 +33,7 @@ class StoredRun:
         self.results = results
         self.summary: dict[str, Any] = results.summary
         self.scenario: dict[str, Any] = results.summary["scenario"]
+        self.has_losses = bool(self.scenario["network"].get("losses"))
         self.grids, spare = grids_of(self.scenario), cycle(PALETTE)
         self.labels = {grid.name: grid.label for grid in self.grids.every}
         self.colours = {name: GRID_COLOURS.get(name) or next(spare) for name in self.labels}

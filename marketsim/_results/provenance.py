@@ -9,7 +9,17 @@ from typing import Any
 
 from marketsim._scenario.paths import map_paths
 
-_PACKAGES = ("marketsim", "highspy", "pyomo", "simpy", "numpy", "scipy", "pandas", "powerio")
+_PACKAGES = [
+    "marketsim",
+    "highspy",
+    "piqp",
+    "pyomo",
+    "simpy",
+    "numpy",
+    "scipy",
+    "pandas",
+    "powerio",
+]
 
 
 @cache

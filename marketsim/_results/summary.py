@@ -7,6 +7,7 @@ from typing import Any
 
 from marketsim._data.inputs import Inputs
 
+PROVED = "certified", "optimal", "held"  # the MILP checks that leave no better answer in doubt
 _NOISE = 1e-9  # of the static total: a smaller difference of two totals is rounding
 
 
@@ -62,7 +63,7 @@ class Totals:
             sums["solve_seconds"] += float(row["solve_seconds"])
             sums["reversals"] += int(row["reversals"])
         elif table == "milp_checks":
-            exact = row["status"] in ("certified", "optimal")
+            exact = row["status"] in PROVED
             sums["milp_checks"] += 1
             sums["milp_seconds"] += float(row["seconds"])
             sums["milp_better"] += bool(row["better"])

@@ -80,7 +80,7 @@ TABLES = {
     "day_ahead": _log("grid:str hours total status:str gap seconds", "commitment.mode: day_ahead"),
     "dispatch": _large("generator:int64 mw", "dispatch"),
     "flows": _large("branch:int64 mw", "flows"),
-    "prices": _large("bus:int64 lmp energy congestion", "prices"),
+    "prices": _large("bus:int64 lmp energy congestion loss", "prices"),
     "links": _large("link:int64 mw", "dispatch", "a DC line"),
     "storage": _large("storage:int64 charge_mw discharge_mw energy_mwh", "dispatch", "storage"),
     "reserves": _large("reserve:str requirement_mw provided_mw price", "prices", "reserves"),

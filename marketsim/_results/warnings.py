@@ -126,7 +126,7 @@ def _unproved(summary: Summary, totals: Totals) -> Iterator[str]:
         ("switching", "switching solves", "switching may save more than shown"),
     ):
         for status, ending in _UNPROVED.items():
-            usual = (table, status) == ("milp_checks", "bounded")  # under preventive security
+            usual = (table, status) == ("milp_checks", "bounded")  # preventive security, or losses
             if (count := sums[f"{table}_{status}"]) and not usual:
                 yield f"{count:,} of the {what} {ending}, so {consequence}."
     if (status := summary.get("placement", {}).get("status", "")) in _UNPROVED:

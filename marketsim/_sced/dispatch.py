@@ -8,6 +8,7 @@ import numpy as np
 from marketsim._arrays import Floats, Ints
 from marketsim._data.devices import Devices
 from marketsim._formulation.contingencies import ContingencyLimits, Corrective
+from marketsim._formulation.flows import Prices
 from marketsim._formulation.interval import IntervalData, RelaxationLevel, State, System
 from marketsim._formulation.limits import TOLERANCE_MW
 from marketsim._sced.problem import ZERO_PRICE, Problem
@@ -158,25 +159,25 @@ class Dispatch:
         dual = self.dual
         return any((dual[each.rows] < -ZERO_PRICE).any() for each in self.problem.model.limits)
 
-    def prices(self, t: int = 0) -> tuple[Floats, Floats]:
-        """Each bus's LMP and its energy part, in $/MWh. Both are nan at an isolated bus."""
+    def prices(self, t: int = 0) -> Prices:
+        """They are nan at an isolated bus."""
         return self._prices(t) if t else self._first_prices
 
     @cached_property
-    def _first_prices(self) -> tuple[Floats, Floats]:
+    def _first_prices(self) -> Prices:
         return self._prices(0)
 
-    def _prices(self, t: int) -> tuple[Floats, Floats]:
-        model, topology, dual = self.problem.model, self.data.topology, self.dual
-        energy = model.balance.prices(dual, t)
-        lmp = energy + model.flows.congestion_prices(dual, t)
+    def _prices(self, t: int) -> Prices:
+        topology, cap = self.data.topology, self.system.penalties.shortage
+        change = self.setpoints[t] * self.problem.devices.per_flow
+        lmp, energy, loss = self.problem.model.flows.prices(self.dual, t, self.flow_mw[t], change)
         # Where limits are soft, one more MW can go unserved. A store's value only steers, but
         # congestion can multiply it beyond the price of that.
         if self.level.is_soft(np.array(t)) or len(self.system.case.stores):
-            lmp = np.minimum(lmp, self.system.penalties.shortage)
+            lmp = np.minimum(lmp, cap)
+            loss = np.minimum(energy + loss, cap) - np.minimum(energy, cap)
             energy = lmp[topology.reference_bus][topology.island]
-        in_service = self.system.case.buses.in_service
-        return np.where(in_service, lmp, np.nan), np.where(in_service, energy, np.nan)
+        return Prices(*np.where(self.system.case.buses.in_service, [lmp, energy, loss], np.nan))
 
     @property
     def reserve_price(self) -> Floats:

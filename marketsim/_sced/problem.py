@@ -11,6 +11,7 @@ from marketsim._formulation.branches import FLOW_PARTS
 from marketsim._formulation.device_rows import DeviceRows, Ranges
 from marketsim._formulation.interval import Instance, Linearisation
 from marketsim._formulation.model import GridModel
+from marketsim._sced.losses.solver import LOSS_TOLERANCE
 from marketsim._sced.quadratic import QUADRATIC_TOLERANCE
 from marketsim._sced.warm_starts import WarmStart, WarmStarts
 from marketsim._solver.highs import SolverFailure, failure
@@ -69,6 +70,7 @@ class Problem:
 
     def power_flow(self, x: Floats) -> Floats:
         """Every branch's flow in every period."""
+        self.model.load(self.instance)
         if self.model.market.has_flows:
             rated, over, under = (x[self.model.market.columns[name]] for name in FLOW_PARTS)
             return rated + over - under
@@ -94,12 +96,17 @@ class Problem:
     def is_quadratic(self) -> bool:
         return bool(self.model.market.curves.tangents)
 
+    @property
+    def has_losses(self) -> bool:
+        return self.model.market.horizon.system.network.has_losses
+
     def setpoints(self, x: Floats) -> Floats:
         return self.devices.setpoints(x, self.ranges)
 
     def tolerance(self, objective: float) -> float:
         """The least difference in the objective that counts."""
         share = 3 * QUADRATIC_TOLERANCE if self.is_quadratic else _LINEAR_TOLERANCE
+        share = LOSS_TOLERANCE if self.has_losses else share
         return share * max(abs(objective), 1.0)
 
     def failure(self, cause: str) -> SolverFailure:

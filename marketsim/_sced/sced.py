@@ -1,10 +1,12 @@
 """One grid's SCED from interval to interval, and the loop from hard limits to soft ones."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Self, TypeVar
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import NO_DEVICES, Devices
+from marketsim._formulation.branches import SpareLosses
 from marketsim._formulation.interval import Horizon, Instance, IntervalData, RelaxationLevel, State
 from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.model import PREVENTIVE, Families, GridModel, market_model
@@ -26,6 +28,12 @@ class Markets:
     ) -> None:
         self.horizon, self._options = horizon, (committable, branches)
         self._compiled: dict[bool, MarketModel] = {}
+
+    @cached_property
+    def convex(self) -> "Markets":
+        """The markets whose optimum is a lower bound on ours. Without losses, these very ones."""
+        has_losses = self.horizon.system.network.has_losses
+        return Markets(self.horizon, branches=SpareLosses) if has_losses else self
 
     def at(self, level: RelaxationLevel) -> MarketModel:
         is_soft = level.soft_periods > 0
@@ -109,9 +117,9 @@ class Sced:
             for model, _ in other._models.values():
                 _monitor(model, binding)
 
-    def fresh(self, families: Families) -> "Sced":
+    def fresh(self, families: Families, markets: Markets | None = None) -> "Sced":
         """Another SCED of this grid, which starts from nothing but the binding limits."""
-        return Sced(self.markets, self.devices, families).reset(self.binding_limits)
+        return Sced(markets or self.markets, self.devices, families).reset(self.binding_limits)
 
 
 def _monitor(model: GridModel, keys: MonitoredKeys) -> None:

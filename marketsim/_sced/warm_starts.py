@@ -1,14 +1,19 @@
 """What one solve of a model leaves to the next: bases, cost tangents and signs."""
 
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
 from marketsim._arrays import Ints
 from marketsim._formulation.interval import RelaxationLevel
 from marketsim._formulation.model import GridModel
+from marketsim._sced.losses.solver import LossSolver
+from marketsim._sced.losses.tangent_lp import TangentLp
 from marketsim._sced.quadratic import QuadraticSolver
 from marketsim._solver.simplex import Solver
+
+AnySolver = Solver | QuadraticSolver | LossSolver | TangentLp
 
 _ITERATIONS_PER_PERIOD = 150
 
@@ -39,21 +44,25 @@ _SEARCHES = WarmStart.COMMITMENT, WarmStart.SITING
 class WarmStarts:
     def __init__(self, model: GridModel) -> None:
         self._model = model
-        self._solvers: dict[tuple[WarmStart, RelaxationLevel], Solver | QuadraticSolver] = {}
+        self._solvers: dict[tuple[WarmStart, RelaxationLevel], AnySolver] = {}
         self.signs: Ints = np.empty(0, dtype=int)  # of the last dispatch, post-outage copies too
         self.infeasible: set[RelaxationLevel] = set()  # when last tried, so likely to be again
 
-    def solver(self, lp: WarmStart, level: RelaxationLevel) -> Solver | QuadraticSolver:
+    def solver(self, lp: WarmStart, level: RelaxationLevel) -> AnySolver:
         if (lp, level) not in self._solvers:
             self._solvers[lp, level] = self._new_solver(lp)
         return self._solvers[lp, level]
 
-    def _new_solver(self, lp: WarmStart) -> Solver | QuadraticSolver:
+    def _new_solver(self, lp: WarmStart) -> AnySolver:
         program, market = self._model.program, self._model.market
         fixable, periods = market.program.shape[1], market.horizon.periods
         if lp in _SEARCHES or market.has_flows:
-            solver = Solver(program)
+            new_solver = partial(Solver, program)
         else:
-            solver = Solver(program, fixable, _ITERATIONS_PER_PERIOD * periods)
+            new_solver = partial(Solver, program, fixable, _ITERATIONS_PER_PERIOD * periods)
+        if market.horizon.system.network.has_losses:
+            if lp is WarmStart.LP_RELAXATION:  # A bound and some signs are all that it gives.
+                return TangentLp(self._model, new_solver())
+            return LossSolver(self._model, new_solver)
         moves_tangents = market.curves.tangents and lp not in _FIXED_TANGENTS
-        return QuadraticSolver(solver, program, market) if moves_tangents else solver
+        return QuadraticSolver(new_solver(), program, market) if moves_tangents else new_solver()

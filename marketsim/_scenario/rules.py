@@ -18,6 +18,7 @@ MAX_COMBINATIONS = 100_000
 def check_across_sections(scenario: ScenarioKeys) -> None:
     _check_time(scenario)
     _check_series(scenario)
+    _check_losses(scenario)
     _check_random_outages(scenario)
     _check_sweep(scenario)
 
@@ -64,6 +65,13 @@ def _check_series(scenario: ScenarioKeys) -> None:
         names.add(reserve.name)
         if reserve.column and not isinstance(reserve.mw, Path):
             raise KeyProblem("needs mw to name a file", "reserves", index, "column")
+
+
+def _check_losses(scenario: ScenarioKeys) -> None:
+    for name, is_asked in scenario.compare:
+        if is_asked and scenario.network.losses:
+            cause = "has no losses, so it cannot be compared under network.losses. Turn one off"
+            raise KeyProblem(cause, "compare", name)
 
 
 def _check_random_outages(scenario: ScenarioKeys) -> None:

@@ -71,6 +71,7 @@ class Network(Section):
     case: v.Text  # matpower:NAME, pglib:NAME, rts-gmlc, or a path
     dc_model: Literal["matpower", "reactance", "admittance"] = "matpower"
     rating_scale: v.PositiveShare = 1.0
+    losses: bool = False
     generators: Annotated[
         Annotated[list[GeneratorOverride], Tag("<list>")] | _File, _TEXT_OR_LIST
     ] = []
@@ -128,6 +129,7 @@ class Place(Section):
 class Facts(Section):
     devices: list[Device] = []
     place: Place | None = None
+    min_gain: v.NonNegative = 0.0  # $/h
 
     @model_validator(mode="after")
     def _listed_or_placed(self) -> Self:

@@ -21,7 +21,8 @@ def milp_checked(facts: FactsGrid, outcome: Outcome, static: Outcome) -> Outcome
     began, dispatch, shared = time.perf_counter(), outcome.dispatch.with_devices, facts.shared
     settings = shared.intervals.inputs.scenario.milp_check
     stage_one = facts.stage_one(dispatch.data, static, Sced(shared.markets))
-    verdict = milp_check(facts.sced, dispatch, stage_one, settings.time_limit.total_seconds())
+    seconds = settings.time_limit.total_seconds()
+    verdict = milp_check(facts.sced, dispatch, stage_one, seconds, facts.min_gain)
     better, adopted = verdict.better, bool(verdict.better and settings.adopt)
     best = replace(outcome, dispatch=better) if better else outcome
     is_interval = len(dispatch.flow_mw) == 1 and dispatch.data.storage_target is None

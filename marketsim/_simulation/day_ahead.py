@@ -2,8 +2,9 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from marketsim._formulation.storage import REFILL_SHARE
 from marketsim._methods.commitment import Committed, StageOne, commit
 from marketsim._methods.facts import facts_dispatch
 from marketsim._methods.guesses import Known
+from marketsim._methods.min_gain import held_unless_it_pays
 from marketsim._methods.sign_rules import SIGN_RULES
 from marketsim._methods.ties import static_if_idle
 from marketsim._methods.two_stage import dcopf
@@ -26,12 +28,18 @@ from marketsim._simulation.initial_conditions import commitment_schedule, initia
 from marketsim._simulation.schedule import DayAheadSchedule, Positions
 from marketsim._simulation.state import SimulationState
 
+_MOST_LOSS_ESTIMATES = 3
+
 
 class DayAhead(Process):
     def __init__(self, simulation: SimulationState) -> None:
         self._simulation, committable = simulation, simulation.inputs.committable
         self._markets = cache(lambda hours: Markets(Horizon(simulation.system, hours, 1.0)))
-        self._commitment_markets = cache(lambda horizon: Markets(horizon, committable))
+        system = simulation.system
+        lossless = replace(system, network=replace(system.network, has_losses=False))
+        self._commitment_markets = cache(
+            lambda hours: Markets(Horizon(lossless, hours, 1.0), committable)
+        )
 
     def run(self, clock: Clock) -> Activity:
         inputs, schedule = self._simulation.inputs, self._simulation.detailed[0].schedule
@@ -40,7 +48,7 @@ class DayAhead(Process):
             yield clock.until(step, Phase.DAY_AHEAD)
             day = day_at(inputs, step)
             dispatch = self._markets(len(day.hours))
-            commitment = self._commitment_markets(dispatch.horizon)
+            commitment = self._commitment_markets(len(day.hours))
             _Market(self._simulation, step, day, dispatch, commitment).clear()
             step = day.end_step
 
@@ -98,8 +106,11 @@ class _Market:
         starting = self._inputs.committable & ~initial.was_on & ~initial.is_free
         data = replace(self._data, starting=starting, initial_conditions=initial)
         if (twin := self._twin(grid)) not in self._first_stages:
-            self._first_stages[twin] = commit(
-                Sced(self._commitment_markets), data, grid.state, keys, None
+            solve = partial(
+                commit, Sced(self._commitment_markets), state=grid.state, keys=keys, stage_one=None
+            )
+            self._first_stages[twin] = self._with_losses(
+                solve, data, partial(self._dcopf, grid), None
             )
         first, devices = self._first_stages[twin], _hourly_devices(grid)
         if not len(devices):
@@ -107,9 +118,34 @@ class _Market:
         flow_mw = self._dcopf(grid, first.on).flow_mw
         stage_one = StageOne(first.on, np.where(flow_mw[:, devices.branch].ravel() >= 0, 1, -1))
         sced = Sced(self._commitment_markets, devices)
-        found = commit(sced, data.as_soft_as(first.level), grid.state, keys, stage_one)
+        solve = partial(commit, sced, state=grid.state, keys=keys, stage_one=stage_one)
+        found = self._with_losses(
+            solve, data.as_soft_as(first.level), partial(self._dispatch, grid), first.on
+        )
         # If the devices stay idle under it, it differs from the first only by the luck of a search.
         return first if self._dispatch(grid, found.on).own else found
+
+    def _with_losses(
+        self,
+        solve: Callable[[IntervalData], Committed],
+        data: IntervalData,
+        dispatch: Callable[[Bools | None], Dispatch],
+        on: Bools | None,
+    ) -> Committed:
+        """A commitment takes the losses of an earlier dispatch as load, at first that of `on`.
+
+        If its own losses then break a limit that it kept, it is made again with those.
+        """
+        network = self._simulation.system.network
+        if not network.has_losses:
+            return solve(data)
+        for _ in range(_MOST_LOSS_ESTIMATES):
+            lost_mw = [network.at_buses(mw) for mw in network.losses_mw(dispatch(on).flow_mw)]
+            found = solve(replace(data, load_mw=data.load_mw + lost_mw))
+            on = found.on
+            if dispatch(on).level <= found.level:
+                break
+        return found
 
     def _schedule(self, grid: SimulatedGrid, on: Bools | None) -> DayAheadSchedule:
         inputs, day, commitment, positions = self._inputs, self._day, None, None
@@ -135,6 +171,7 @@ class _Market:
             self._sced.share_limits(sced)
             start = replace(grid.state, setpoints=np.zeros(len(devices)), signs=None)
             found = facts_dispatch(sced, data, start, rule, Known(lambda: stage_one))
+            found = held_unless_it_pays(sced, found, self._inputs.scenario.facts.min_gain)
             steps_in_run = self._inputs.timeline.steps - self._day.first_step
             hours_in_run = math.ceil(steps_in_run / self._day.steps_per_hour)
             self._dispatches[key] = static_if_idle(found, stage_one, hours_in_run)
@@ -147,6 +184,10 @@ class _Market:
                 initial, committable = self._initial[grid], self._inputs.committable
                 hourly = commitment_schedule(initial, committable, on, 1, 0)
                 data = hourly.applied(data, self._simulation.system, hours)
+            elif self._inputs.commits:
+                # Before a commitment, a unit may give any share of its range.
+                floor_mw = data.floor_mw.clip(max=np.where(self._inputs.committable, 0, np.inf))
+                data = replace(data, floor_mw=floor_mw)
             self._dcopfs[key] = dcopf(self._sced, data, grid.state)
         return self._dcopfs[key]
 

@@ -15,8 +15,9 @@ from marketsim._formulation.interval_builder import IntervalBuilder
 from marketsim._formulation.model import CORRECTIVE, PREVENTIVE
 from marketsim._methods.facts import facts_dispatch
 from marketsim._methods.guesses import Known
+from marketsim._methods.min_gain import held_unless_it_pays
 from marketsim._methods.sign_rules import SIGN_RULES
-from marketsim._methods.ties import static_if_idle, with_static_output
+from marketsim._methods.ties import static_if_cheaper, static_if_idle, with_static_output
 from marketsim._methods.two_stage import dcopf
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.sced import Markets, Sced
@@ -94,6 +95,7 @@ class FactsGrid(SimulatedGrid):
         families = CORRECTIVE if inputs.scenario.security.facts == "corrective" else PREVENTIVE
         super().__init__(grid, shared, Sced(shared.markets, inputs.devices, families))
         self._rule = SIGN_RULES[inputs.scenario.dispatch.signs]
+        self.min_gain = inputs.scenario.facts.min_gain
         # Corrective security starts from the preventive answer, so that it never costs more.
         self._preventive = SimulatedGrid(grid, shared, Sced(shared.markets, inputs.devices))
         self._next_preventive_state = self.state
@@ -111,10 +113,13 @@ class FactsGrid(SimulatedGrid):
             self._next_preventive_state = preventive.next_state()
         known = Known(stage_one, self.state.signs, preventive)
         found = facts_dispatch(self.sced, data, self.state, self._rule, known)
+        found = held_unless_it_pays(self.sced, found, self.min_gain)
         if not self.has_problem_of(static.dispatch, data):
             return found
         steps_left = self.shared.intervals.inputs.timeline.steps - static.step
         found = static_if_idle(found, static.dispatch, steps_left)
+        if not found.own and found.problem.has_losses and self._rule.may_reverse:
+            found = static_if_cheaper(found, static.dispatch, self.min_gain)
         if found.own or not self.carries_state:
             return found
         return with_static_output(found, static.dispatch)

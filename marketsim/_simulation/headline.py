@@ -9,22 +9,15 @@ from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.outcome import ClearedInterval
 
 
-class LossEstimate:
-    """The losses that the lossless flows would cause: r F^2 / baseMVA on each branch."""
-
-    def __init__(self, inputs: Inputs) -> None:
-        self._branches = branches = inputs.case.branches
-        self._per_mw2 = np.maximum(branches.resistance_pu, 0) / inputs.case.base_mva
-
-    def columns(self, interval: ClearedInterval) -> dict[str, float]:
-        """Each grid's losses, and what the FACTS grid's extra ones cost at its own prices."""
-        mw = {e.grid.name: self._per_mw2 * e.dispatch.flow_mw[0] ** 2 for e in interval.detailed}
-        extra_mw, cost = mw["facts"] - mw["static"], 0.0
-        if extra_mw.any():
-            lmp = np.nan_to_num(interval.facts.dispatch.prices()[0])
-            cost = extra_mw @ (lmp[self._branches.from_bus] + lmp[self._branches.to_bus]) / 2
-        losses = {f"{name}_losses_mw": float(each.sum()) for name, each in mw.items()}
-        return losses | {"extra_losses_cost": float(cost)}
+def loss_columns(interval: ClearedInterval) -> dict[str, float]:
+    """Each grid's losses and, unless its dispatch pays for them, the FACTS grid's extra cost."""
+    facts, cost = interval.facts.dispatch, 0.0
+    network = facts.system.network
+    mw = {each.grid.name: network.losses_mw(each.dispatch.flow_mw[0]) for each in interval.detailed}
+    if not network.has_losses and (extra_mw := mw["facts"] - mw["static"]).any():
+        cost = float(extra_mw @ network.loss_prices(np.nan_to_num(facts.prices().lmp)))
+    losses = {f"{name}_losses_mw": float(each.sum()) for name, each in mw.items()}
+    return losses | {"extra_losses_cost": cost}
 
 
 class Headline(Listener):
@@ -43,7 +36,7 @@ class Headline(Listener):
         sums["steps"] += 1
         sums["congested"] += static.is_congested
         if len(self._stores):
-            sums["price"] += static.prices()[0][self._stores.bus]
+            sums["price"] += static.prices().lmp[self._stores.bus]
             sums["less_in_store_mwh"] = static.energy_mwh[0] - interval.facts.dispatch.energy_mwh[0]
         for outcome in interval.outcomes:
             if outcome.grid.is_comparison:

@@ -94,6 +94,7 @@ class Positions:
     link_injection_mw: Floats
     running: Bools
     lmp: Floats
+    congestion_price: Floats  # its part of the LMP
     reserve_price: Floats
     energy_mwh: Floats  # at the start of each period, and at the end of the last
     energy_price: Floats
@@ -102,6 +103,8 @@ class Positions:
     def of(dispatch: Dispatch, periods: int) -> "Positions":
         """The LMPs and the DC lines' injections are those of the first so many periods."""
         case, link_mw = dispatch.system.case, dispatch.value("link")[:periods]
+        prices = np.nan_to_num([dispatch.prices(t) for t in range(periods)])
+        lmp, energy, loss = prices.swapaxes(0, 1)
         return Positions(
             dispatch.generator_mw,
             dispatch.storage_mw,
@@ -110,7 +113,8 @@ class Positions:
             dispatch.flow_mw,
             np.array([case.links.injection_mw(mw, len(case.buses)) for mw in link_mw]),
             dispatch.data.running,
-            np.nan_to_num([dispatch.prices(t)[0] for t in range(periods)]),
+            lmp,
+            lmp - energy - loss,
             dispatch.reserve_price,
             np.vstack([dispatch.state_before.energy_mwh, dispatch.energy_mwh]),
             dispatch.stored_energy_price,

@@ -27,6 +27,7 @@ class Settlement(Listener):
         self._inputs, self._recorder = simulation.inputs, simulation.recorder
         self._case = case = simulation.inputs.case
         units, stores, buses = case.generators, case.stores, case.buses
+        self._network = simulation.system.network
         self._offer_product, self._offer_unit = reserve_offers(simulation.system)
         self._labels: dict[str, tuple[Any, ...]] = {  # each account's id, name and fuel
             "generator": (np.arange(len(units)) + 1, units.name, units.fuel),
@@ -39,6 +40,8 @@ class Settlement(Listener):
         sizes = {kind: len(ids) for kind, (ids, _, _) in self._labels.items()}
         books = {kind: {name: np.zeros(n) for name in _COLUMNS} for kind, n in sizes.items()}
         books["network"] = {name: np.zeros(1) for name in (*_MARKETS, "planned_cost")}
+        if self._inputs.scenario.network.losses:
+            books["loss_surplus"] = {market: np.zeros(1) for market in _MARKETS}
         books["today"] = {kind: np.zeros(sizes[kind]) for kind in ("generator", "load")}
         return books
 
@@ -57,6 +60,8 @@ class Settlement(Listener):
         hour = (outcome.step - schedule.first_step) // schedule.steps_per_hour
         sold = {name: getattr(planned, name)[hour] for name in _QUANTITIES}
         departures = {name: getattr(actual, name)[0] - mw for name, mw in sold.items()}
+        sold["losses_mw"] = self._supplied_losses_mw(sold["flow_mw"])
+        departures["losses_mw"] = self._supplied_losses_mw(actual.flow_mw[0]) - sold["losses_mw"]
         taken_mw = np.maximum(dispatch.data.load_mw[0], 0)
         units, generator = self._case.generators, books["generator"]
         # Uplift covers a unit's time as a supplier, not what it buys or loses while tripped.
@@ -97,9 +102,20 @@ class Settlement(Listener):
         books["load"][energy] -= mw["served_mw"] * price
         books["load"][reserve] -= for_reserve.sum() * shares
         # The rent comes from the flows, not as the remainder, so balanced books prove something.
-        spread = price[case.branches.to_bus] - price[case.branches.from_bus]
-        books["network"][market] += mw["flow_mw"] @ spread + mw["link_injection_mw"] @ price
+        books["network"][market] += self._kept(mw, price) + mw["link_injection_mw"] @ price
+        if self._network.has_losses:
+            surplus = self._kept(mw, price - cleared.congestion_price[t] * hours)
+            books["loss_surplus"][market] += surplus
+            books["network"][market] -= surplus
         return for_energy + for_reserve
+
+    def _supplied_losses_mw(self, flow_mw: Floats) -> Floats:
+        return self._network.losses_mw(flow_mw) * self._network.has_losses
+
+    def _kept(self, mw: Account, price: Floats) -> float:
+        """What the branches earn from their flows at these prices, less what they lose."""
+        spread = price[self._case.branches.to_bus] - price[self._case.branches.from_bus]
+        return float(mw["flow_mw"] @ spread - mw["losses_mw"] @ self._network.loss_prices(price))
 
     def _make_whole(self, books: Books) -> None:
         """Uplift: no unit ends a day with a loss, except variable ones and consumers."""
@@ -155,6 +171,8 @@ def _totals(books: Books) -> dict[str, dict[str, float]]:
         "congestion_rent": np.append(network["day_ahead"], network["real_time"]),
         "generator_cost": np.array([planned_cost, generator["cost"].sum() - planned_cost]),
     }
+    if "loss_surplus" in books:
+        items["loss_surplus"] = np.concatenate([books["loss_surplus"][m] for m in _MARKETS])
     return {
         name: dict(zip(_MARKETS, parts.tolist(), strict=True), total=float(parts.sum()))
         for name, parts in items.items()

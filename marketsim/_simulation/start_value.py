@@ -84,6 +84,6 @@ def _prices(dispatch: Dispatch) -> Floats:
     """The most that each unit can earn for a MWh: its LMP, or the price of an upward reserve."""
     product, unit = reserve_offers(dispatch.system)
     is_up = np.array([each.up for each in dispatch.system.reserves], dtype=bool)
-    price: Floats = np.nan_to_num(dispatch.prices()[0][dispatch.system.case.generators.bus])
+    price: Floats = np.nan_to_num(dispatch.prices().lmp[dispatch.system.case.generators.bus])
     np.maximum.at(price, unit, (dispatch.reserve_price[0] * is_up)[product])
     return price

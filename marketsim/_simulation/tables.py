@@ -9,7 +9,7 @@ from marketsim._formulation.reserves import reserve_offers
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.device_log import DeviceLog, DeviceRecord
-from marketsim._simulation.headline import LossEstimate
+from marketsim._simulation.headline import loss_columns
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.state import SimulationState
 
@@ -19,7 +19,6 @@ class Tables(Listener):
         inputs, case = simulation.inputs, simulation.inputs.case
         self._inputs, self._recorder = inputs, simulation.recorder
         self._devices = DeviceLog(inputs, self._recorder)
-        self._losses = LossEstimate(inputs)
         counts = len(case.generators), len(case.branches), len(case.links), len(case.stores)
         self._units, self._branches, self._links, self._stores = (np.arange(n) + 1 for n in counts)
         self._products = np.array([product.name for product in inputs.reserves], dtype=object)
@@ -58,7 +57,7 @@ class Tables(Listener):
         row["saving"] = (row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours
         row["sign_source"] = facts.dispatch.with_devices.sign_source
         row["solve_seconds"] = interval.seconds
-        self._recorder.row("intervals", interval.step, **row, **self._losses.columns(interval))
+        self._recorder.row("intervals", interval.step, **row, **loss_columns(interval))
 
     def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
         for violation in dispatch.violations:
@@ -112,9 +111,9 @@ class Tables(Listener):
         if "flows" in stored:
             block("flows", branch=self._branches, mw=dispatch.flow_mw[0])
         if "prices" in stored:
-            lmp, energy = np.where(data.energised(), dispatch.prices(), np.nan)
-            bus = self._inputs.case.buses.number
-            block("prices", bus=bus, lmp=lmp, energy=energy, congestion=lmp - energy)
+            lmp, energy, loss = np.where(data.energised(), dispatch.prices(), np.nan)
+            parts = {"energy": energy, "congestion": lmp - energy - loss, "loss": loss}
+            block("prices", bus=self._inputs.case.buses.number, lmp=lmp, **parts)
             if len(self._products):
                 required, short = data.reserve_mw[0], dispatch.value("shortfall")[0]
                 mw = {"requirement_mw": required, "provided_mw": required - short}

@@ -126,6 +126,9 @@ class PersistentModel:
             return False
         self._values[places] = values = program.values[places]
         columns = self._position[program.columns[places]]
-        for entry in zip(rows.tolist(), columns.tolist(), values.tolist(), strict=True):
-            accept(self.highs, self.highs.changeCoeff(*entry))
+        for row, column, value in zip(
+            rows.tolist(), columns.tolist(), values.tolist(), strict=True
+        ):
+            if column >= 0:
+                accept(self.highs, self.highs.changeCoeff(row, column, value))
         return True

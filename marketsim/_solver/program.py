@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import csc_array, csr_array
 
 from marketsim._arrays import Floats, Ints
@@ -73,7 +73,7 @@ class Program:
 
     @cached_property
     def by_column(self) -> csc_array:
-        """This is a copy, so it does not follow edits."""
+        """This is a copy, so it follows `rewrite` but not `edit`."""
         return self.matrix.tocsc()
 
     def copy(self, bounds: BoundsAndCosts | None = None) -> "Program":
@@ -120,6 +120,11 @@ class Program:
             self.values[entries] = values
             self.edits += 1
 
+    def rewrite(self, entries: Ints, values: Floats) -> None:
+        """An edit that may touch the columns of reduced-cost fixing."""
+        self.edit(entries, values)
+        self.__dict__.pop("by_column", None)
+
     def edit_rows(self, rows: Ints, terms: Sequence[Term]) -> None:
         """Give new coefficients to the first terms of rows that `add_rows` made."""
         values = _coefficients(terms)
@@ -130,7 +135,7 @@ class Program:
             self.__dict__.pop(name, None)
 
 
-def padded(values: Floats, length: int) -> Floats:
+def padded(values: NDArray[Any], length: int) -> NDArray[Any]:
     """A solution's values with zeros for the columns or rows that were added since."""
     return values if len(values) == length else np.pad(values, (0, length - len(values)))
 

@@ -16,7 +16,7 @@ _WRONG_PRICE = 1e-7  # HiGHS's own tolerance
 
 
 class ReducedCostFixing:
-    """Only a program's first `count` columns may be fixed. Their entries must never be edited."""
+    """Only a program's first `count` columns may be fixed. Only `rewrite` may edit them."""
 
     def __init__(self, model: PersistentModel, count: int) -> None:
         self._model = model

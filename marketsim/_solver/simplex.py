@@ -32,7 +32,7 @@ class Solution:
 
 class Solver:
     def __init__(self, program: Program, fixable: int = 0, iteration_limit: int = 2_000) -> None:
-        """The first `fixable` columns have finite lower bounds, and entries that never change.
+        """The first `fixable` columns have finite lower bounds. Only `rewrite` may edit them.
 
         A low `iteration_limit` suits an LP that is often infeasible.
         """

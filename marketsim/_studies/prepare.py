@@ -41,6 +41,11 @@ def validate(inputs: Inputs) -> list[str]:
         notes.append(
             f"A device on branch {name_rows(radial)} cannot steer any flow: it is on no loop."
         )
+    if not case.branches.have_resistance:
+        if scenario.network.losses:
+            notes.append("No branch has a resistance, so network.losses changes nothing.")
+        elif len(inputs.devices) or scenario.facts.place:
+            notes.append("No branch has a resistance, so the net saving counts no losses.")
     if len(inputs.contingencies):
         if scenario.facts.place and scenario.facts.place.rule in ("optimal", "utilization"):
             notes.append("The devices are placed for the intact grid, without the contingencies.")

@@ -118,6 +118,13 @@ def random_scenario(folder, seed):
     return scenario
 
 
+def with_losses(scenario, seed):
+    """The comparisons have no losses, so they go. Some runs hold their set-points too."""
+    facts = scenario["facts"] | {"min_gain": [0, 0, 0.5, 30][seed % 4]}
+    network = scenario["network"] | {"losses": True}
+    return scenario | {"network": network, "facts": facts, "compare": {}}
+
+
 def with_range(scenario, share):
     devices = [device | {"range": share} for device in scenario["facts"]["devices"]]
-    return scenario | {"facts": {"devices": devices}}
+    return scenario | {"facts": scenario["facts"] | {"devices": devices}}

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from marketsim._report.charts import over_time
 from marketsim._report.formats import amount, count, fixed, percent, plural
@@ -40,14 +41,7 @@ def ac_check(run: StoredRun) -> Section | None:
     caption = ""
     if len(both) < len(checks):
         caption = f"Figures cover the {plural(len(both), 'check')} in which both grids converged."
-    text = "The dispatch ignores losses, reactive power and voltage."
-    more_mw = (both["losses_mw", "facts"] - both["losses_mw", "static"]).mean()
-    if abs(more_mw) >= 0.05:
-        text += (
-            f" With FACTS, losses were {amount(abs(more_mw))} MW "
-            f"{'higher' if more_mw > 0 else 'lower'} on average, which the saving does not count."
-        )
-    blocks: list[Block] = [Note(text), Table("Side by side", columns, caption)]
+    blocks: list[Block] = [Note(_on_losses(run, both)), Table("Side by side", columns, caption)]
     for title, column, unit, scale in _CHARTS:
         if len(checks) > 1 and checks[column].notna().any(axis=None):
             values = [scale * checks[column, grid] for grid in run.grids.names]
@@ -55,3 +49,21 @@ def ac_check(run: StoredRun) -> Section | None:
                 over_time(title, run.clock, unit, run.by_grid(values, checks.index.to_numpy()))
             )
     return Section("ac-check", "AC check", blocks)
+
+
+def _on_losses(run: StoredRun, both: pd.DataFrame) -> str:
+    """`both` has the checks in which both grids converged."""
+    text = f"The dispatch ignores {'' if run.has_losses else 'losses, '}reactive power and voltage."
+    more_mw = (both["losses_mw", "facts"] - both["losses_mw", "static"]).mean()
+    if abs(more_mw) >= 0.05:
+        side = "higher" if more_mw > 0 else "lower"
+        text += f" With FACTS, losses were {amount(abs(more_mw))} MW {side} on average"
+        text += "." if run.has_losses else ", which the saving does not count."
+    if run.has_losses and len(both):
+        checked = run.results.intervals.iloc[both.index]
+        static, facts = (checked[f"{grid}_losses_mw"].mean() for grid in ("static", "facts"))
+        text += (
+            f" In those intervals the dispatch's DC losses were {amount(static)} MW on the "
+            f"static grid and {amount(facts)} MW with FACTS, on average."
+        )
+    return text

@@ -14,6 +14,7 @@ _MOST_MARKS = 12_000
 _OUTCOMES = {
     "certified": "LP optimal, proved by a bound",
     "optimal": "LP optimal, proved by the MILP",
+    "held": "LP optimal, as no move gains min_gain",
     "better": "MILP found better",
     "time_limit": "Undecided: time limit",
     "bounded": "Undecided: optimum only bounded",

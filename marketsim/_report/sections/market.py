@@ -22,6 +22,7 @@ _ACCOUNTS = {
     "reserve_payments": "Reserve payments",
     "storage_revenue": "Storage revenue",
     "congestion_rent": "Congestion rent",
+    "loss_surplus": "Loss surplus",
 }
 _PARTIES = {"load": "Consumers", "generator": "Generators", "storage": "Storage"}
 _FUEL_COLOURS = {
@@ -39,8 +40,9 @@ def settlement(run: StoredRun) -> Section | None:
     gain = (profit["facts"] - profit["static"]).rename("gain").reset_index()
     by_kind = gain.groupby("kind")["gain"].sum()
     parties = {name: by_kind[kind] for kind, name in _PARTIES.items() if kind in by_kind}
-    rent = {grid: own["congestion_rent"]["total"] for grid, own in books.items()}
-    parties["Congestion rent"] = rent["facts"] - rent["static"]
+    accounts = {key: label for key, label in _ACCOUNTS.items() if key in books["static"]}
+    for key in filter(accounts.get, ("congestion_rent", "loss_surplus")):
+        parties[accounts[key]] = books["facts"][key]["total"] - books["static"][key]["total"]
     blocks: list[Block] = [
         charts.gains_and_losses(
             "Gain from FACTS, by party",
@@ -67,15 +69,15 @@ def settlement(run: StoredRun) -> Section | None:
         ]
         title = "The largest gains and losses"
         blocks.append(charts.gains_and_losses(title, labels, "$", moved["gain"].to_numpy()))
-    columns = [Column("Account", list(_ACCOUNTS.values()))]
-    totals = {grid: [books[grid][key]["total"] for key in _ACCOUNTS] for grid in run.grids.names}
+    columns = [Column("Account", list(accounts.values()))]
+    totals = {grid: [books[grid][key]["total"] for key in accounts] for grid in run.grids.names}
     columns += [
         Column(f"{run.labels[grid]}, total", totals[grid], dollars) for grid in run.grids.names
     ]
     columns.append(Column("Change", np.subtract(totals["facts"], totals["static"]), dollar_change))
     for market, words in (("day_ahead", "day-ahead"), ("real_time", "real-time")):
         for grid in run.grids.names:
-            values = [books[grid][key][market] for key in _ACCOUNTS]
+            values = [books[grid][key][market] for key in accounts]
             columns.append(Column(f"{run.labels[grid]}, {words}", values, dollars))
     blocks.append(Table("Settlement", columns, wide=True))
     return Section("settlement", "Who gains and who loses", blocks)

@@ -20,7 +20,8 @@ def most_transfer_mw(problem: Problem) -> float:
         ends = entries.data * np.array([bounds.lower[entries.col], bounds.upper[entries.col]])
         given = np.bincount(entries.row, ends.max(axis=0), len(demand_mw)) - demand_mw
         taken = demand_mw - np.bincount(entries.row, ends.min(axis=0), len(demand_mw))
-        most = max(most, min(given.clip(0).sum(), taken.clip(0).sum()))
+        most_taken = np.inf if problem.has_losses else taken.clip(0).sum()
+        most = max(most, min(given.clip(0).sum(), most_taken))
     return most
 
 

@@ -159,7 +159,7 @@ class _Interval:
 
     def _evaluation(self, members: Members, dispatch: Dispatch) -> Evaluation:
         """A line that carries power from a dear bus to a cheap one is worth opening."""
-        topology, lines, lmp = self._data.topology, self._lines, dispatch.prices()[0]
+        topology, lines, lmp = self._data.topology, self._lines, dispatch.prices().lmp
         fall = lmp[topology.from_bus[lines]] - lmp[topology.to_bus[lines]]
         sensitivity = fall * dispatch.flow_mw[0, lines]
         # So may be one that is itself at a limit, or whose loss takes another to its limit.
@@ -195,5 +195,5 @@ class _Interval:
 def _is_uncongested(dispatch: Dispatch) -> bool:
     """With one price throughout each island, not even a copper plate costs less."""
     prices = (dispatch.prices(t) for t in range(len(dispatch.flow_mw)))
-    is_congested = any((np.abs(lmp - energy) > _SAME_PRICE).any() for lmp, energy in prices)
+    is_congested = any((np.abs(p.lmp - p.energy) > _SAME_PRICE).any() for p in prices)
     return dispatch.level.is_hard and not is_congested

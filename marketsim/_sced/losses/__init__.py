@@ -1,0 +1,1 @@
+"""The dispatch with losses. Start at `solver.py`."""
