@@ -19,6 +19,7 @@ TIGHT = CASE.replace("90  90 150", "90  90 110")
 RUNS = {
     "plain": {"compare": {"transport": True}},
     "events": {"events": EVENTS},
+    "losses": {"network": {"case": "grid.m", "losses": True}, "settlement": True},
     "overloaded": {"network": {"case": "grid.m", "rating_scale": 0.4}},
     "preventive": {"case": TIGHT, "security": {"contingencies": "all"}},
     "corrective": {"case": TIGHT, "security": {"contingencies": "all", "facts": "corrective"}},
@@ -58,6 +59,14 @@ def swap_output(amount, up, down):
         return table
 
     return apply
+
+
+def losses_called_congestion(table):
+    return table.assign(congestion=table.congestion + table.loss, loss=0.0)
+
+
+def congestion_called_losses(table):
+    return table.assign(congestion=0.0, loss=table.congestion)
 
 
 def emptied(table):
@@ -140,6 +149,12 @@ TAMPERINGS = [
     ("market", "reserve_awards.parquet", add("mw", -1, "mw > 1"), "reserves"),
     ("market", "reserve_awards.parquet", put("generator", 4, "mw > 1"), "reserves"),
     ("market", "reserves.parquet", add("requirement_mw", -1), "reserves"),
+    ("losses", "dispatch.parquet", add("mw", -0.01, "generator == 1"), "balance"),
+    ("losses", "intervals.csv", add("facts_losses_mw", 0.01), "net saving"),
+    ("losses", "intervals.csv", add("extra_losses_cost", 1), "net saving"),
+    ("losses", "prices.parquet", add("loss", 0.01), "prices"),
+    ("losses", "prices.parquet", losses_called_congestion, "prices"),
+    ("plain", "prices.parquet", congestion_called_losses, "prices"),
     ("market", "settlement.csv", add("cost", 1, "kind == 'generator'"), "settlement"),
     ("market", "settlement.csv", add("real_time_energy", 1, "kind == 'load'"), "settlement"),
 ]

@@ -15,6 +15,7 @@ SHAPES = {
     "no tables": ["output.tables=[]", "milp_check.every=never", "settlement=true"],
     "sited": ["facts={devices: [], place: {rule: optimal, count: 1, range: 0.3, snapshots: 2}}"],
     "overloaded": ["network.rating_scale=0.2"],
+    "losses": ["network.losses=true", "facts.min_gain=5", "settlement=true", "ac_check.every=2h"],
     "everything": [
         "time.duration=3h",
         "time.timezone=Europe/Warsaw",

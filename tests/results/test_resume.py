@@ -17,25 +17,13 @@ from tests.support.runs import (
     contents,
     simulate,
     start_cli,
+    stop_at,
     wait_until,
     write_scenario,
 )
 from tests.support.small_market import EXACT, in_steps, market
 
 TRIP = [{"at": "2024-03-01 02:00", "branch": 3, "out_for": "2h"}]
-
-
-class Stop(Exception):
-    pass
-
-
-def stop_at(path, out, step, *changes):
-    def progress(phase, done, total):
-        if phase == "Simulating" and done == step:
-            raise Stop
-
-    with pytest.raises(Stop):
-        simulate(path, out, *changes, progress=progress)
 
 
 def stored_intervals(folder):

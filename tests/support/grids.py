@@ -22,6 +22,7 @@ class RandomGrid:
     unit_mw: np.ndarray
     price: np.ndarray
     curvature: np.ndarray
+    resistance: np.ndarray
 
     def inputs(self, folder, **keys):
         return read_inputs(self.scenario(folder, **keys))
@@ -31,6 +32,7 @@ class RandomGrid:
             self.ends + 1,
             self.x,
             self.rating_mw,
+            self.resistance,
             self.shift_degrees,
             self.angle_degrees,
             strict=True,
@@ -40,8 +42,8 @@ class RandomGrid:
             bus=[bus(n + 1, mw, kind=1 if n else 3) for n, mw in enumerate(self.load_mw)],
             gen=[gen(n + 1, mw) for n, mw in zip(self.unit_bus, self.unit_mw, strict=True)],
             branch=[
-                line(*ends, x, mw, shift=shift, angles=(-angle, angle), more=(1.6 * mw, 0))
-                for ends, x, mw, shift, angle in rows
+                line(*ends, x, mw, r, shift=shift, angles=(-angle, angle), more=(1.6 * mw, 0))
+                for ends, x, mw, r, shift, angle in rows
             ],
             gencost=[poly(a, b, 0) for a, b in zip(self.curvature, self.price, strict=True)],
         )
@@ -101,6 +103,7 @@ def random_grid(seed, *oddities, buses=6, branches=10, tightness=1.0):
         unit_mw=np.append(load_mw.sum(), np.full(len(dear), 90.0)),
         price=np.append(10, random.uniform(20, 60, len(dear)).round(1)),
         curvature=np.zeros(1 + len(dear)),
+        resistance=np.zeros(branches),
     )
     odd = random.permutation(branches)
     if "unrated" in oddities:

@@ -7,6 +7,7 @@ import time
 from datetime import datetime, timedelta
 
 import pandas as pd
+import pytest
 import yaml
 from typer.testing import CliRunner
 
@@ -85,6 +86,19 @@ def write_scenario(folder, case=CASE, days=3, **changes):
 def simulate(path, out, *changes, **options):
     """Without the report, which takes longer than these runs."""
     return run_scenario(load_scenario(path, changes), out, report=False, **options)
+
+
+class Stop(Exception):
+    pass
+
+
+def stop_at(path, out, step, *changes):
+    def progress(phase, done, total):
+        if phase == "Simulating" and done == step:
+            raise Stop
+
+    with pytest.raises(Stop):
+        simulate(path, out, *changes, progress=progress)
 
 
 def cli(*arguments):
