@@ -86,9 +86,10 @@ def main() -> None:
     keep_to_one_core()
     print(f"{machine.describe()}\nOne core, {options.clock} time.")
     with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(options, Path(scratch).resolve())
         try:
             for name in [options.only] if options.only else sections:
-                sections[name](Bench(options, Path(scratch).resolve()))
+                sections[name](bench)
         except Failure as failure:
             sys.exit(str(failure))
 
