@@ -91,8 +91,10 @@ def _load(inputs: Inputs) -> Iterator[Row]:
     yield "Time", f"{span}, from {timeline.label(0)} until {timeline.label(timeline.steps)}"
     mw = inputs.actual.total_load_mw(timeline.steps)
     if load:
-        scale = f"span {load.span[0]:g} to {load.span[1]:g}" if load.span else f"unit {load.unit}"
-        yield "Profile", f"{load.profile}, by {load.by}, {scale}"
+        scale = (
+            f"span {load.span[0]:g} to {load.span[1]:g}" if load.span else f"unit {load.read_unit}"
+        )
+        yield "Profile", f"{load.profile}, by {load.read_by}, {scale}"
     if load or mw.min() < mw.max():
         figures = f"{mw.min():,.3f} to {mw.max():,.3f} MW"
         peak = timeline.label(int(mw.argmax()))

@@ -12,7 +12,7 @@ from scipy import sparse
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.cases.locate import rts_folder
+from marketsim._inputs.cases.locate import packaged_profile, rts_folder
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.rts_series import RtsSeries
@@ -50,7 +50,8 @@ def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
             series = replace(series, day_ahead=listed_source(load.day_ahead, load))
         entries = [_entry(series, load, packaged=True)]
     else:
-        entries = [_entry(listed_series(load.profile, load.day_ahead, load), load, packaged=False)]
+        path = packaged_profile(load.profile, scenario.where("load", "profile")) or load.profile
+        entries = [_entry(listed_series(path, load.day_ahead, load), load, packaged=False)]
 
     if not isinstance(scenario.dispatch.forecast, Path):
         return entries
@@ -62,7 +63,8 @@ def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
 
 
 def _entry(series: TimeSeries, load: Load, packaged: bool) -> LoadSeries:
-    return LoadSeries(series, load.by, "span" if load.span else load.unit, packaged, load.span)
+    unit = "span" if load.span else load.read_unit
+    return LoadSeries(series, load.read_by, unit, packaged, load.span)
 
 
 def read_demand(entries: list[LoadSeries], case: Case, sampler: Sampler) -> Demand:

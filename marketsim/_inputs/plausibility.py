@@ -36,7 +36,7 @@ def _scale(inputs: Inputs, load_mw: Floats) -> Iterator[str]:
     if load is None or own_mw <= 0:
         return
     if not _USUAL_PEAK[0] <= peak_mw / own_mw <= _USUAL_PEAK[1]:
-        key = f"span: {list(load.span)}" if load.span else f"unit: {load.unit}"
+        key = f"span: {list(load.span)}" if load.span else f"unit: {load.read_unit}"
         yield (
             f"The load peaks at {peak_mw:,.1f} MW, far from the case's own {own_mw:,.1f} MW. "
             f"Is load.{key} right for this profile?"

@@ -43,7 +43,9 @@ class ReserveSeries:
 
 def listed_source(path: Path | str, section: ProfileFile) -> Source:
     column = getattr(section, "column", None)
-    per_element = isinstance(section, Availability) or getattr(section, "by", "system") != "system"
+    per_element = (
+        isinstance(section, Availability) or getattr(section, "read_by", "system") != "system"
+    )
     return Source(Path(path), section, (column,) if column else (), per_element)
 
 

@@ -14,7 +14,7 @@ _PATH_KEYS = {
     "network.case": rf"{RTS_GMLC}|(matpower|pglib):.*",
     "network.generators": "",
     "network.branches": "",
-    "load.profile": RTS_GMLC,
+    "load.profile": rf"{RTS_GMLC}|matpower:.*",
     "load.day_ahead": "",
     "availability.profile": "",
     "availability.day_ahead": "",
@@ -35,6 +35,10 @@ def is_path(key: Key, value: Any) -> bool:
         return False
     text = str(value)
     return bool(text.strip()) and "\0" not in text and not re.fullmatch(words, text, re.I)
+
+
+def is_change_table(profile: str) -> bool:
+    return profile.lower().startswith("matpower:") or profile.lower().endswith(".m")
 
 
 def map_paths(

@@ -56,7 +56,7 @@ def _check_time(scenario: ScenarioKeys) -> None:
 
 
 def _check_series(scenario: ScenarioKeys) -> None:
-    if scenario.load and scenario.load.column and scenario.load.by != "system":
+    if scenario.load and scenario.load.column and scenario.load.read_by != "system":
         raise KeyProblem("picks one column, so it needs by: system", "load", "column")
     names = set()
     for index, reserve in enumerate(scenario.reserves or []):

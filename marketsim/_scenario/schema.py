@@ -15,7 +15,7 @@ from pydantic import (
 
 from marketsim._scenario import values as v
 from marketsim._scenario.keys import KeyProblem
-from marketsim._scenario.paths import is_path
+from marketsim._scenario.paths import is_change_table, is_path
 from marketsim._scenario.section import Section, plain
 
 # A key that takes two kinds of value picks one first, so that an error speaks of that kind only.
@@ -95,12 +95,21 @@ class ProfileFile(Section):
 
 
 class Load(ProfileFile):
-    profile: v.Text  # a path, or rts-gmlc
+    profile: v.Text  # a path, rts-gmlc, or matpower:NAME
     by: Literal["system", "area", "zone", "bus"] = "system"
     unit: Literal["factor", "peak", "MW"] = "factor"
     span: v.Span | None = None  # It takes the place of `unit`.
     column: v.Text | None = None  # with by: system, in a file that has several
     day_ahead: v.File | None = None  # default: hourly means of the profile
+
+    @property
+    def read_by(self) -> str:
+        """A change table is by area and in MW, where the keys have their defaults."""
+        return "area" if self.by == "system" and is_change_table(self.profile) else self.by
+
+    @property
+    def read_unit(self) -> str:
+        return "MW" if self.unit == "factor" and is_change_table(self.profile) else self.unit
 
 
 class Availability(ProfileFile):

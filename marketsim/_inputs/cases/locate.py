@@ -34,6 +34,16 @@ def case_path(scenario: Scenario) -> Path:
     return Path(case)
 
 
+def packaged_profile(profile: str, where: str) -> Path | None:
+    """The change table that matpower:NAME stands for."""
+    library, colon, name = profile.partition(":")
+    if not colon or library.lower() != "matpower":
+        return None
+    folder = _package_folder("matpower", "data", profile, where) / "data"
+    files = {path.stem: path for path in folder.glob("scenarios_*.m")}
+    return _pick(files, name, library, where, "change table of loads")
+
+
 def rts_folder(case: str, where: str = "network.case") -> Path | None:
     """The folder of gen.csv if `case` is rts-gmlc or a folder in its layout, else None."""
     if case.lower() == RTS_GMLC:
@@ -90,11 +100,11 @@ def _missing_extra(extra: str, case: str, where: str) -> InputError:
     return InputError(f"{where}: {case} needs the {extra} extra: pip install 'marketsim[{extra}]'")
 
 
-def _pick(files: dict[str, Path], name: str, library: str, where: str) -> Path:
+def _pick(files: dict[str, Path], name: str, library: str, where: str, what: str = "case") -> Path:
     spellings = {stem.lower(): stem for stem in sorted(files)}
     wanted = name.strip().removesuffix(".m").lower()
     if wanted in spellings:
         return files[spellings[wanted]]
     nearest = [spellings[match] for match in get_close_matches(wanted, spellings)]
     hint = f" Nearest: {', '.join(nearest)}." if nearest else ""
-    raise InputError(f"{where}: {library} has no case named {name!r}.{hint}")
+    raise InputError(f"{where}: {library} has no {what} named {name!r}.{hint}")

@@ -1,19 +1,22 @@
 """Reads a run's profiles, and keeps account of what was assumed."""
 
 from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
 from marketsim._errors import InputError
+from marketsim._inputs.profiles.change_table import read_change_table
 from marketsim._inputs.profiles.clock import Clock
-from marketsim._inputs.profiles.dates import DAY
+from marketsim._inputs.profiles.dates import DAY, EPOCH
 from marketsim._inputs.profiles.layouts import Stamps, read_stamps, without_footer
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.tables import Table, read_table
 from marketsim._inputs.tables.numbers import BadCell
 from marketsim._scenario.keys import nearest_hint
+from marketsim._scenario.paths import is_change_table
 from marketsim._scenario.schema import ProfileFile
 
 
@@ -41,6 +44,9 @@ class ProfileReader:
 
     def _read(self, source: Source) -> Profile:
         options = source.options
+        if is_change_table(str(source.path)):
+            year = (EPOCH + timedelta(days=self.day)).year
+            return read_change_table(source.path, self.clock, year, self.notes)
         table = read_table(
             source.path, options.encoding, options.decimal, options.sheet, timed=True
         )

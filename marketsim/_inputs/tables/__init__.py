@@ -8,7 +8,7 @@ from marketsim._inputs.tables.delimited import read_delimited
 from marketsim._inputs.tables.table import Table, simplified
 from marketsim._scenario.text import read_bytes
 
-__all__ = ["Table", "read_table", "simplified"]
+__all__ = ["MAX_TABLE_MB", "Table", "read_table", "simplified"]
 
 MAX_TABLE_MB = 1024
 

@@ -43,17 +43,7 @@ def evaluate(text: str, source: str, ragged: Collection[str] = ()) -> dict[str, 
 
     The rows of a field named in `ragged` may differ in length, and are filled up with NaN.
     """
-    program = _Program(Scanner(text), ragged)
-    try:
-        with np.errstate(all="ignore"):
-            program.run()
-    except (MatlabError, RecursionError) as error:
-        cause = error if isinstance(error, MatlabError) else "it is nested too deeply"
-        scanner = program.scanner
-        scanner.at = min(scanner.at, len(scanner.text.rstrip()))
-        raise InputError(
-            f"{source}, line {scanner.line()}: cannot read `{scanner.line_text()}`: {cause}."
-        ) from None
+    program = _finished(_Program(Scanner(text), ragged, "mpc"), source)
     if "baseMVA" in program.outputs:
         return {"version": "1"} | {
             name: value for name, value in program.variables.items() if name in program.outputs
@@ -66,11 +56,31 @@ def evaluate(text: str, source: str, ragged: Collection[str] = ()) -> dict[str, 
     }
 
 
+def first_output(text: str, source: str, usual_name: str) -> Value | None:
+    """What a function returns, or a script's variable of this name."""
+    program = _finished(_Program(Scanner(text), (), usual_name), source)
+    return program.variables.get(program.outputs[0])
+
+
+def _finished(program: "_Program", source: str) -> "_Program":
+    try:
+        with np.errstate(all="ignore"):
+            program.run()
+    except (MatlabError, RecursionError) as error:
+        cause = error if isinstance(error, MatlabError) else "it is nested too deeply"
+        scanner = program.scanner
+        scanner.at = min(scanner.at, len(scanner.text.rstrip()))
+        raise InputError(
+            f"{source}, line {scanner.line()}: cannot read `{scanner.line_text()}`: {cause}."
+        ) from None
+    return program
+
+
 class _Program(Evaluator):
-    def __init__(self, scanner: Scanner, ragged: Collection[str]) -> None:
+    def __init__(self, scanner: Scanner, ragged: Collection[str], output: str) -> None:
         super().__init__(scanner)
         self.ragged = ragged
-        self.outputs = ["mpc"]
+        self.outputs = [output]
         self.open_ifs = 0
 
     def run(self) -> None:
