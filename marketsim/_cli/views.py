@@ -95,10 +95,13 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[Row]:
         yield f"{grid.label.replace(' ', '-')} cost", total, remark
     if (gap := summary.get("placement", {}).get("gap")) is not None:
         yield "Siting gap", f"{gap:.3%}", summary["placement"]["status"].replace("_", " ")
-    yield "Set-point changes", f"{summary['setpoint_changes']:,}", ""
+    min_gain = summary["scenario"]["facts"].get("min_gain")
+    held = f"only where they gain ${min_gain:,.10g} an hour" if min_gain else ""
+    yield "Set-point changes", f"{summary['setpoint_changes']:,}", held
     checks = summary["milp_checks"]
-    proved = f"{summary['milp_proved']:,} proved the LP optimal" if checks else ""
-    yield "MILP checks", f"{checks:,}", proved
+    proved = f"{summary['milp_proved']:,} proved the LP optimal"
+    proved += ", to within min_gain" if min_gain else ""
+    yield "MILP checks", f"{checks:,}", proved if checks else ""
     yield "  found better", f"{summary['milp_better']:,}", ""
 
 

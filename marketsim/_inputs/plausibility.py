@@ -52,12 +52,13 @@ def _supply(inputs: Inputs, load_mw: Floats) -> Iterator[str]:
     least_mw = units.min_mw @ (is_fixed & ~inputs.committable) + available_mw @ series.must_take
     most_mw = units.max_mw @ is_fixed + available_mw.sum(axis=1)
     remedy = "load.span" if inputs.commits else "load.span, or commitment.mode: day_ahead,"
+    surplus = "What the losses leave of the" if inputs.scenario.network.losses else "The"
     for limit_mw, beyond_mw, what, consequence in (
         (
             least_mw,
             least_mw - load_mw,
             "below the units' minimum",
-            f"The surplus will be priced as a penalty; {remedy} can avoid that.",
+            f"{surplus} surplus will be priced as a penalty; {remedy} can avoid that.",
         ),
         (
             most_mw,

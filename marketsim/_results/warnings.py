@@ -70,7 +70,9 @@ def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
     if not len(inputs.devices) or summary["setpoint_changes"]:
         return
     if abs(saving) < _CENT:
-        if summary.get("congested_intervals") == 0 and NO_LIMIT not in inputs.warnings:
+        if min_gain := inputs.scenario.facts.min_gain:
+            yield f"No device moved, as no move gained facts.min_gain, ${min_gain:,.10g} an hour."
+        elif summary.get("congested_intervals") == 0 and NO_LIMIT not in inputs.warnings:
             yield "No limit ever binds on the static grid, so the devices have nothing to relieve."
     elif inputs.scenario.security.facts != "corrective" or not len(inputs.contingencies):
         yield (

@@ -62,6 +62,10 @@ class Settlement(Listener):
         departures = {name: getattr(actual, name)[0] - mw for name, mw in sold.items()}
         sold["losses_mw"] = self._supplied_losses_mw(sold["flow_mw"])
         departures["losses_mw"] = self._supplied_losses_mw(actual.flow_mw[0]) - sold["losses_mw"]
+        # Buying back the flow on a line between two islands is congestion, not a loss.
+        island, ends = dispatch.data.topology.island, self._case.branches
+        sold["is_in_island"] = np.ones(len(ends))
+        departures["is_in_island"] = 1.0 * (island[ends.from_bus] == island[ends.to_bus])
         taken_mw = np.maximum(dispatch.data.load_mw[0], 0)
         units, generator = self._case.generators, books["generator"]
         # Uplift covers a unit's time as a supplier, not what it buys or loses while tripped.
@@ -102,9 +106,11 @@ class Settlement(Listener):
         books["load"][energy] -= mw["served_mw"] * price
         books["load"][reserve] -= for_reserve.sum() * shares
         # The rent comes from the flows, not as the remainder, so balanced books prove something.
-        books["network"][market] += self._kept(mw, price) + mw["link_injection_mw"] @ price
+        books["network"][market] += self._kept(mw, price).sum() + mw["link_injection_mw"] @ price
         if self._network.has_losses:
-            surplus = self._kept(mw, price - cleared.congestion_price[t] * hours)
+            surplus = (
+                self._kept(mw, price - cleared.congestion_price[t] * hours) @ mw["is_in_island"]
+            )
             books["loss_surplus"][market] += surplus
             books["network"][market] -= surplus
         return for_energy + for_reserve
@@ -112,10 +118,10 @@ class Settlement(Listener):
     def _supplied_losses_mw(self, flow_mw: Floats) -> Floats:
         return self._network.losses_mw(flow_mw) * self._network.has_losses
 
-    def _kept(self, mw: Account, price: Floats) -> float:
-        """What the branches earn from their flows at these prices, less what they lose."""
+    def _kept(self, mw: Account, price: Floats) -> Floats:
+        """What each branch earns from its flow at these prices, less what it loses."""
         spread = price[self._case.branches.to_bus] - price[self._case.branches.from_bus]
-        return float(mw["flow_mw"] @ spread - mw["losses_mw"] @ self._network.loss_prices(price))
+        return mw["flow_mw"] * spread - mw["losses_mw"] * self._network.loss_prices(price)
 
     def _make_whole(self, books: Books) -> None:
         """Uplift: no unit ends a day with a loss, except variable ones and consumers."""

@@ -46,6 +46,11 @@ def validate(inputs: Inputs) -> list[str]:
             notes.append("No branch has a resistance, so network.losses changes nothing.")
         elif len(inputs.devices) or scenario.facts.place:
             notes.append("No branch has a resistance, so the net saving counts no losses.")
+    elif scenario.network.losses and inputs.commits:
+        notes.append(
+            "The commitment takes an estimate of the losses as load, so its total and its gap are "
+            "approximate. The dispatch has the true losses."
+        )
     if len(inputs.contingencies):
         if scenario.facts.place and scenario.facts.place.rule in ("optimal", "utilization"):
             notes.append("The devices are placed for the intact grid, without the contingencies.")

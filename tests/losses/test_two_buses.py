@@ -144,6 +144,42 @@ def test_a_look_ahead_ramps_up_for_the_coming_losses(tmp_path):
     assert output_mw(results, 2) == near([22.5, 52.5])  # 102.5 MW arrive as 97.5
 
 
+@pytest.mark.parametrize("low_mw", [45, 50, 55])
+def test_a_unit_on_its_way_down_sets_the_price_of_one_more_mw(tmp_path, low_mw):
+    """The look-ahead leaves it exactly on its ramp, so one MW less would be infeasible."""
+    units = [UNITS[0] | {"ramp_mw_per_min": 0.5}, UNITS[1]]
+    load_mw, dispatch = [100, 100, low_mw, low_mw], {"lookahead": "1h"}
+    results = lossy(tmp_path, [line(1, 2, r=0.02)], load_mw, units, dispatch=dispatch)
+    far = 10 * sent_per_received(0.02, flow_mw(0.02, low_mw))
+    assert by_row(results.prices, "bus", "lmp", grid="static")[2] == near([10, far])
+
+
+def test_no_load_and_no_spare_capacity_give_ordinary_prices(tmp_path):
+    units = [{"bus": 1, "cost": 10, "max_mw": float(sent_mw(0.02))}]
+    results = lossy(tmp_path, [line(1, 2, r=0.02)], [100, 0, 100], units)
+    assert results.prices.lmp.between(0, 10.5).all()
+
+
+@pytest.mark.parametrize("curvature", [0.03, 0.3])
+def test_a_subsidised_unit_with_a_quadratic_cost_passes_the_check(tmp_path, curvature):
+    """In the check's relaxation it runs at a marginal cost of zero."""
+    units = [{"bus": 1, "cost": -70, "cost_quadratic": curvature, "max_mw": 2000}, UNITS[1]]
+    store = {"bus": 2, "power_mw": 0.001, "energy_mwh": 0.001}
+    results = lossy(tmp_path, PAIR, units=units, facts=devices_on([0]), storage=[store])
+    mw, check = sent_mw(STATIC_R), results.milp_checks.iloc[0]
+    assert results.intervals.static_cost[0] == pytest.approx(curvature * mw**2 - 70 * mw, abs=0.2)
+    assert (check.status, check.bound) == ("bounded", pytest.approx(-(35**2) / curvature, abs=0.2))
+
+
+def test_buying_back_the_flow_on_a_line_that_splits_the_grid_is_rent(tmp_path):
+    events = [{"at": "2024-03-01 01:00", "branch": 1}]
+    results = lossy(tmp_path, [line(1, 2, r=0.01)], [100, 100], events=events, settlement=True)
+    books, far = results.summary["settlement"]["static"], sent_per_received(0.01, flow_mw(0.01))
+    assert books["loss_surplus"]["total"] == near(2 * 10 * (100 * far - sent_mw(0.01)))
+    cut_off = by_row(results.prices, "bus", "lmp", grid="static")[1, 0]
+    assert books["congestion_rent"]["total"] == near(cut_off * sent_mw(0.01) - 30 * 100)
+
+
 def test_a_commitment_starts_the_unit_that_only_the_losses_need(tmp_path):
     units = [
         {"bus": 1, "cost": 10, "max_mw": 102},

@@ -4,7 +4,7 @@ import pytest
 
 from tests.support.case_files import line
 from tests.support.plain import devices_on
-from tests.support.small_market import audited, in_steps, market
+from tests.support.small_market import audited, in_steps, market, warned
 
 UNITS = [{"bus": 1, "cost": 10}, {"cost": 30}]
 
@@ -29,6 +29,7 @@ def test_a_check_neither_faults_nor_undoes_a_hold(tmp_path):
     assert (check.status, check.better, check.adopted) == ("held", False, False)
     assert (check.lp_cost, check.bound) == pytest.approx((920, 840))
     assert results.setpoints.empty
+    assert warned(results, "no move gained facts.min_gain, $100 an hour")
 
 
 def test_a_move_that_gains_nothing_is_made_if_holding_would_break_a_limit(tmp_path):

@@ -107,7 +107,8 @@ class LossSolver:
                 point = found.point
                 free = free | found.presses | self._promising(bounds, found.solution)
         self._flows.write(bounds, point.remainder_mw)
-        raise failure("the losses did not converge", self._model.program, bounds)
+        cause = "the losses did not converge, as when a line cannot deliver the load behind it"
+        raise failure(cause, self._model.program, bounds)
 
     def _settled(
         self, box: BoundsAndCosts, bounds: BoundsAndCosts, point: Point
@@ -120,8 +121,8 @@ class LossSolver:
             found = self._steps.in_box(box, bounds, point)
             if found is None or found.point.x[slack].sum() > most_slack_mw:
                 break
-            if not found.is_priced:
-                point = found.point
+            if not found.is_priced:  # The units' marginal costs stay those of the box's centre.
+                point = replace(found.point, x=point.x)
             elif found.presses.any() or mismatch_mw(point, found.point) <= balanced_mw:
                 return found
             else:  # New prices would only send it from one corner of the box to another.

@@ -1,13 +1,14 @@
 """The two steps toward a dispatch with losses: a small QP, and an LP in a box."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.sparse import csc_array
 
 from marketsim._arrays import Bools, Floats
-from marketsim._formulation.losses import LossyFlows
+from marketsim._formulation.losses import NO_SLACK_MW, LossyFlows
 from marketsim._formulation.model import GridModel
+from marketsim._solver.highs import failure
 from marketsim._solver.program import BoundsAndCosts
 from marketsim._solver.qp import QuadraticStep
 from marketsim._solver.simplex import Solution, Solver
@@ -15,6 +16,7 @@ from marketsim._solver.simplex import Solution, Solver
 LEAST_PRICE = 2e-6  # $/MWh
 _PRICE_SHARE = 1e-5  # of the mean LMP: a side of a box with less than this has no price
 _PROXIMAL = 1e-7  # $/h per MW squared. Among equal costs it picks the nearest point.
+_INSIDE_MW = 1e-5
 _SAME_CURVATURE = 0.05  # The Hessian is kept until the prices change by this share.
 
 
@@ -86,14 +88,32 @@ class Steps:
         lp = self._about(box, point)
         if (solution := self._solver.solve(lp)) is None:
             return None
+        solution = self._without_slack_prices(lp, solution)
         reached = self._reached(point, solution.x, solution.dual)
         tolerance = np.full(len(solution.x), np.inf)
         for period, lmp in zip(self._flows.periods, reached.lmp, strict=True):
             tolerance[period.columns] = LEAST_PRICE + _PRICE_SHARE * np.abs(lmp).mean()
         presses = (solution.reduced_cost > tolerance) & (box.lower > bounds.lower)
         presses |= (solution.reduced_cost < -tolerance) & (box.upper < bounds.upper)
-        change = self._marginal_cost(reached) - (lp.cost - box.cost)
+        change = self._flows.column_costs(reached.remainder_prices - point.remainder_prices)
         return BoxOptimum(solution, reached, presses, bool((np.abs(change) <= tolerance).all()))
+
+    def _without_slack_prices(self, lp: BoundsAndCosts, solution: Solution) -> Solution:
+        """On the edge of what is feasible, an unused slack may set the duals.
+
+        Using a little of it moves the rest off that edge, which gives the prices just inside.
+        """
+        slack = self._flows.slack
+        sets_a_price = solution.reduced_cost[slack] < lp.cost[slack] / 2
+        if solution.x[slack].max() > NO_SLACK_MW or not sets_a_price.any():
+            return solution
+        for more_mw in (_INSIDE_MW, 0):
+            inside = lp.copy()
+            inside.cost[slack] = 0
+            inside.fix_columns(slack, solution.x[slack] + more_mw * sets_a_price)
+            if found := self._solver.solve(inside):
+                return replace(solution, dual=found.dual, reduced_cost=found.reduced_cost)
+        raise failure("the prices with losses could not be found", self._program, lp)
 
     def _about(self, box: BoundsAndCosts, point: Point) -> BoundsAndCosts:
         lp = box.copy()
