@@ -1,5 +1,7 @@
 """Which units run: the three-binary formulation, with Rajan and Takriti's minimum-time rows."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from pyomo.core import ConcreteModel, Integers, Var, inequality, quicksum
 
@@ -13,18 +15,29 @@ def whole_periods(hours: Floats, period_hours: float) -> Ints:
     return np.maximum(1, np.ceil(hours / period_hours - 1e-9)).astype(int)
 
 
+@dataclass(frozen=True)
+class Committable:
+    units: Bools
+    cost_error: float  # the share by which tangents may understate a quadratic cost
+
+
 class Commitment(Part):
     """Only the day-ahead commitment has committable units. Elsewhere the data says who runs."""
 
-    def __init__(self, horizon: Horizon, committable: Bools | None) -> None:
+    def __init__(self, horizon: Horizon, committable: Committable | None) -> None:
         super().__init__(horizon)
         units = self.case.generators
-        self.committable = np.zeros(len(units), dtype=bool) if committable is None else committable
+        self.committable = committable.units if committable else np.zeros(len(units), dtype=bool)
+        self.cost_error = committable.cost_error if committable else 0.0
         self.units: list[int] = np.flatnonzero(self.committable).tolist()
         self._min_up = whole_periods(units.min_up_hours, horizon.hours).tolist()
         self._min_down = whole_periods(units.min_down_hours, horizon.hours).tolist()
         # Ramping from its minimum through its first period, a unit averages half a period's ramp.
-        self._out_of_reach_mw = np.maximum(0, units.max_mw - units.min_mw - horizon.ramp_mw / 2)
+        cut_mw = np.maximum(0, units.max_mw - units.min_mw - horizon.ramp_mw / 2)
+        # A unit has two ceilings, each lowered by so much at its start and before its stop.
+        # They differ only if it may do both in one period.
+        both_mw = cut_mw * np.greater(self._min_up, 1)
+        self.lowered_mw = np.array([[cut_mw, both_mw], [both_mw, cut_mw]])
         # A start within so many hours of a stop costs so much less than the next colder kind.
         within_hours = units.costs.startup_hours[1:]
         by_stage = [units.costs.start_cost(hours) for hours in units.costs.startup_hours]
@@ -81,13 +94,14 @@ class Commitment(Part):
         return model.on[t, g] if self.committable[g] else 1
 
     def ceilings(self, model: ConcreteModel, t: int, g: int) -> list[Expression]:
-        """What a unit can give, less in the period of its start and the one before its stop."""
-        full, cut = self.case.generators.max_mw[g] * model.on[t, g], self._out_of_reach_mw[g]
-        if not cut:
-            return [full]
-        starts = cut * model.start[t, g]
-        stops = cut * model.stop[t + 1, g] if t + 1 in self.periods else 0
-        return [full - starts - stops] if self._min_up[g] > 1 else [full - starts, full - stops]
+        """Those below the unit's maximum."""
+        full = self.case.generators.max_mw[g] * model.on[t, g]
+        stop = model.stop[t + 1, g] if t + 1 in self.periods else 0
+        return [
+            full - at_start * model.start[t, g] - at_stop * stop
+            for at_start, at_stop in np.unique(self.lowered_mw[:, :, g], axis=0).tolist()
+            if at_start or at_stop
+        ]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
         up, down = self._coldest, self.case.generators.costs.shutdown

@@ -61,3 +61,26 @@ def refined(points: Floats, mw: Floats, wanted_mw: Floats, step_mw: Floats) -> F
         keep = np.arange(points.shape[1]) != 1 + missed.argmin(axis=1, keepdims=True)
         points = points[keep].reshape(len(points), -1)
     return points
+
+
+def breakpoints(
+    costs: Costs, unit: int, least_mw: float, most_mw: float, error: float
+) -> tuple[Floats, Floats]:
+    """The corners of a unit's curve, and its cost there in $/h without the linear part.
+
+    A quadratic curve gets just enough tangents to be understated by at most this share.
+    """
+    own, curvature = costs.kink_generator == unit, costs.quadratic[unit]
+    if not curvature:
+        mw = np.unique(np.clip([least_mw, *costs.kink_mw[own], most_mw], least_mw, most_mw))
+        past_mw = np.maximum(mw[:, None] - costs.kink_mw[own], 0)
+        return mw, costs.no_load[unit] + past_mw @ costs.kink_step[own]
+    for count in range(2, TANGENTS + 1):
+        points, step_mw = np.linspace(least_mw, most_mw, count, retstep=True)
+        mw = np.array([least_mw, *(points[1:] - step_mw / 2), most_mw])
+        cost = costs.no_load[unit] + curvature * mw**2
+        understated = curvature * step_mw**2 / 4
+        if understated <= error * np.abs(cost + costs.linear[unit] * mw)[1:-1].min():
+            break
+    cost[1:-1] -= understated
+    return mw, cost

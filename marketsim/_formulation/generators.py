@@ -3,11 +3,11 @@
 from functools import partial
 
 import numpy as np
-from pyomo.core import ConcreteModel, Var, inequality, quicksum
+from pyomo.core import ConcreteModel, ConstraintList, Var, inequality, quicksum
 
 from marketsim._arrays import Bools, Floats
 from marketsim._formulation.commitment import Commitment
-from marketsim._formulation.cost_curves import CostCurves
+from marketsim._formulation.cost_curves import CostCurves, breakpoints
 from marketsim._formulation.interval import Horizon, Instance
 from marketsim._formulation.market import Injections, Part
 from marketsim._solver.compile import Expression, Values, between, parameter
@@ -25,8 +25,11 @@ class Generators(Part):
         start_mw = np.where(self._committable, units.min_mw, np.minimum(units.min_mw, 0))
         end_mw = np.maximum(horizon.system.most_mw, 0)
         self._ramped = np.flatnonzero(units.in_service & (self._ramp_mw < end_mw - start_mw))
-        self.curves = CostCurves(units.costs, units.in_service, start_mw, end_mw)
-        self._idle_cost = self.curves.start_cost + units.costs.no_load * self._committable
+        self.curves = CostCurves(units.costs, self._scheduled > 0, start_mw, end_mw)
+        self._corners = {
+            g: breakpoints(units.costs, g, units.min_mw[g], units.max_mw[g], commitment.cost_error)
+            for g in commitment.units
+        }
         self._cost_when_off = units.costs.rate(np.zeros(len(units)), units.in_service)
         self._cost_when_off -= units.costs.no_load * units.in_service
 
@@ -51,25 +54,52 @@ class Generators(Part):
         @model.Constraint(periods, list(segments_of))
         def on_curve(m: ConcreteModel, t: int, g: int) -> Expression:
             on_segments = quicksum(m.segment[t, s] for s in segments_of[g])
-            return m.output[t, g] - on_segments == curves.start_mw[g] * on(t, g)
-
-        @model.Constraint(periods, np.flatnonzero(self._committable[curves.owner]).tolist())
-        def segment_when_on(m: ConcreteModel, t: int, s: int) -> Expression:
-            return m.segment[t, s] <= curves.width_mw[s] * on(t, owner[s])
+            return m.output[t, g] - on_segments == curves.start_mw[g]
 
         @model.Constraint(periods[1:], ramped)
         def ramp(m: ConcreteModel, t: int, g: int) -> Expression:
             now, before = (m.output[s, g] - self._units.min_mw[g] * on(s, g) for s in (t, t - 1))
             return inequality(-m.ramp_limit[t, g], now - before, m.ramp_limit[t, g])
 
+        self._define_committed(model)
+
+    def _define_committed(self, model: ConcreteModel) -> None:
+        """A committed unit runs at a mix of its curve's corners. The first takes what is left."""
+        corners, units = self._corners, list(self._corners)
+        counts = [len(mw) - 1 for mw, _ in corners.values()]
+        self._first_weight = dict(zip(units, np.cumsum([0, *counts]).tolist(), strict=False))
+        model.weight = Var(self.periods, range(sum(counts)), bounds=(0, 1))
+
+        @model.Constraint(self.periods, units)
+        def at_corners(m: ConcreteModel, t: int, g: int) -> Expression:
+            return m.output[t, g] - self._mix(m, t, g, corners[g][0]) == 0
+
+        @model.Constraint(self.periods, units)
+        def when_on(m: ConcreteModel, t: int, g: int) -> Expression:
+            return self._mix(m, t, g, np.eye(len(corners[g][0]))[0]) >= 0
+
+        model.below_ceiling = ConstraintList()
+        for t in self.periods:
+            for g in units:
+                for ceiling in self._commitment.ceilings(model, t, g):
+                    model.below_ceiling.add(model.output[t, g] <= ceiling)
+
+    def _mix(self, model: ConcreteModel, t: int, g: int, at_corners: Floats) -> Expression:
+        first, *others = at_corners.tolist()
+        weighted = enumerate(others, self._first_weight[g])
+        return first * model.on[t, g] + quicksum(
+            (v - first) * model.weight[t, k] for k, v in weighted
+        )
+
     def cost(self, model: ConcreteModel, t: int) -> Expression:
-        linear, on = self._units.costs.linear.tolist(), partial(self._commitment.on, model, t)
+        linear = self._units.costs.linear.tolist()
         slopes = [model.tangent_slope[t, s] for s in self.curves.tangents]
         slopes += self.curves.slope[len(slopes) :].tolist()
         return (
             quicksum(price * model.output[t, g] for g, price in enumerate(linear))
             + quicksum(slope * model.segment[t, s] for s, slope in enumerate(slopes))
-            + quicksum(cost * on(g) for g, cost in enumerate(self._idle_cost.tolist()) if cost)
+            + quicksum(self._mix(model, t, g, cost) for g, (_, cost) in self._corners.items())
+            + float(self.curves.start_cost.sum())
             + (model.no_load_cost if t == 0 else 0)  # It is summed over the horizon.
         )
 
@@ -100,6 +130,15 @@ class Generators(Part):
             runs_on = (running[1:] & running[:-1]) | committable
             values["ramp_limit"] = np.where(runs_on, self._ramp_mw, np.inf)[:, self._ramped]
         return values
+
+    def understated(self, output_mw: Floats, on: Bools) -> float:
+        """By how much the corners understate the committed units' costs, over all periods."""
+        costs, total = self._units.costs, 0.0
+        for runs, (g, (mw, cost)) in zip(on.T, self._corners.items(), strict=True):
+            if costs.quadratic[g]:
+                exact = costs.no_load[g] + costs.quadratic[g] * output_mw[runs, g] ** 2
+                total += (exact - np.interp(output_mw[runs, g], mw, cost)).sum()
+        return total
 
     def output_range(self, instance: Instance) -> tuple[Floats, Floats]:
         """Each unit's floor and ceiling, giving way where its ramp cannot reach them yet."""

@@ -1,6 +1,7 @@
 """What a part of the Pyomo model provides, and the compiled model that the parts make."""
 
 from collections.abc import Iterable, Sequence
+from typing import TypeVar
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -42,6 +43,9 @@ class Part:
         return []
 
 
+SomePart = TypeVar("SomePart", bound=Part)
+
+
 def define_market(parts: Sequence[Part]) -> ConcreteModel:
     model = ConcreteModel()
     for part in parts:
@@ -65,6 +69,9 @@ class MarketModel:
             self.injection = [self._injection(compiler, model, t) for t in range(horizon.periods)]
         self.program, self.columns, self.rows = compiled.program, compiled.columns, compiled.rows
         self.has_flows = "rated" in self.columns
+
+    def part(self, kind: type[SomePart]) -> SomePart:
+        return next(each for each in self.parts if isinstance(each, kind))
 
     def parameters(self, instance: Instance) -> Values:
         return {name: v for part in self.parts for name, v in part.parameters(instance).items()}

@@ -2,10 +2,9 @@
 
 from collections.abc import Sequence
 
-from marketsim._arrays import Bools
 from marketsim._data.devices import Devices
 from marketsim._formulation.branches import DcLines
-from marketsim._formulation.commitment import Commitment
+from marketsim._formulation.commitment import Commitment, Committable
 from marketsim._formulation.contingencies import Corrective, Preventive
 from marketsim._formulation.device_rows import DeviceRows, Ranges
 from marketsim._formulation.flows import Flows
@@ -16,7 +15,7 @@ from marketsim._formulation.limits import BranchLimits, LimitFamily
 from marketsim._formulation.losses import LossyFlows
 from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.monitored import MonitoredLimits
-from marketsim._formulation.reserves import Reserves
+from marketsim._formulation.reserves import Awards, Requirements
 from marketsim._formulation.storage import Storage
 
 Families = Sequence[type[LimitFamily]]
@@ -27,12 +26,13 @@ CORRECTIVE: Families = [*INTACT_LIMITS, Corrective]
 
 
 def market_model(
-    horizon: Horizon, is_soft: bool, committable: Bools | None, branches: type[Part] | None
+    horizon: Horizon, is_soft: bool, committable: Committable | None, branches: type[Part] | None
 ) -> MarketModel:
     """The parts that no topology changes. They are stated in Pyomo, and compiled once."""
     commitment = Commitment(horizon, committable)  # on, start and stop
     generators = Generators(horizon, commitment)  # cost (1), output (2) and ramps
-    parts = [commitment, generators, Reserves(horizon, generators, commitment)]
+    parts: list[Part] = [commitment, generators]
+    parts += [Requirements(horizon)] + ([] if committable else [Awards(horizon, generators)])
     parts += [Storage(horizon), DcLines(horizon)]
     if is_soft:
         parts.append(Imbalance(horizon, generators))  # shortage and surplus

@@ -1,24 +1,35 @@
 """Solving the unit commitment, with network limits added as they are violated."""
 
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
+from marketsim._formulation.generators import Generators
 from marketsim._formulation.interval import IntervalData, RelaxationLevel, State
+from marketsim._formulation.reserve_cuts import ReserveCuts
 from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Sced
 from marketsim._sced.warm_starts import WarmStart
-from marketsim._scenario.schema import Commitment
+from marketsim._solver.deadline import OutOfTime, seconds_left
 from marketsim._solver.mip import MipResult, relative_gap, solve_mip
 from marketsim._solver.program import BoundsAndCosts
 from marketsim._solver.simplex import Solution
+from marketsim._solver.subproblem import Subproblem
 
 _WHOLE = 1e-6
-_POLISH_NODES = 50
+_POLISH_NODES, _POLISHES = 50, 3
+_NEARLY = 0.6
+_CHEAP_STEP = 0.15  # of the gap
+_SLIGHT = 0.02  # of the gap
+# These parts of HiGHS's search take much of its time here, and find little.
+_LEAN = dict.fromkeys(
+    ["mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump", "mip_detect_symmetry"], False
+)
 
 Range = tuple[Floats | Bools, Floats | Bools]  # the least and the most of each `on`
+Solve = Callable[[Range], Solution | None]
 
 
 @dataclass(frozen=True)
@@ -39,13 +50,12 @@ class StageOne:
 
 
 def commit(
-    sced: Sced, data: IntervalData, state: State, keys: Commitment, stage_one: StageOne | None
+    sced: Sced, data: IntervalData, state: State, gap: float, stage_one: StageOne | None
 ) -> Committed:
-    """A SCED with devices needs `stage_one`, whose signs it keeps."""
-    deadline = time.monotonic() + keys.time_limit.total_seconds()
+    """The best within the caller's time limit. A SCED with devices keeps stage one's signs."""
 
     def search(problem: Problem) -> Committed | None:
-        found = _Search(problem, stage_one, keys.gap, deadline).run()
+        found = _Search(problem, stage_one, gap).run()
         sced.reset({})  # Each level monitors only the limits that it violates itself.
         return found
 
@@ -55,85 +65,132 @@ def commit(
 class _Search:
     """Rounding the tight LP relaxation often comes within the gap. If not, HiGHS goes on."""
 
-    def __init__(
-        self, problem: Problem, stage_one: StageOne | None, gap: float, deadline: float
-    ) -> None:
-        self._problem, self._stage_one = problem, stage_one
-        self._gap, self._deadline = gap, deadline
-        self._program, self._on = problem.model.program, problem.model.market.columns["on"]
+    def __init__(self, problem: Problem, stage_one: StageOne | None, gap: float) -> None:
+        self._problem, self._stage_one, self._gap = problem, stage_one, gap
+        self._market, self._on = problem.model.market, problem.model.market.columns["on"]
+        self._reserve_cuts = ReserveCuts(problem.model, problem.instance)
         self._free = self._range(problem.bounds())
         # If time runs out before any answer, every unit that may run does.
-        self._incumbent, self._objective = self._free[1] > 0.5, np.inf
+        self._incumbent, self._objective, self._bound = self._free[1] > 0.5, np.inf, -np.inf
 
     def run(self) -> Committed | None:
         """None if no commitment keeps the hard limits."""
-        relaxed = self._within_limits(self._free)
-        if relaxed is None:
-            return None
-        bound, timed_out = relaxed.lower_bound, False
-        if self._stage_one:
-            self._consider(self._stage_one.on)
-        for improve in (self._dive, self._polish):
-            if not self._is_close(bound):
-                improve(relaxed)
-        while not (timed_out or self._is_close(bound)):
-            size, result = self._problem.size, self._try_milp(self._free, self._gap, 1)
-            bound, timed_out = max(bound, result.bound), result.timed_out
-            if result.x is None and not timed_out:
+        try:
+            if not self._search():
                 return None
-            if self._problem.size == size:
+            status = "optimal"
+        except OutOfTime:
+            status = "time_limit"
+        gap, level = relative_gap(self._objective, self._bound), self._problem.instance.level
+        return Committed(self._incumbent, self._objective, gap, status, level)
+
+    def _search(self) -> bool:
+        if (relaxed := self._relaxation(self._free, self._solve, -np.inf)) is None:
+            return False
+        self._bound = relaxed.lower_bound
+        if self._stage_one:
+            self._consider(self._stage_one.on, self._solve)
+        if not self._is_close():
+            self._round(relaxed)
+        while not self._is_close():
+            size = self._problem.size
+            result = self._try_milp(self._free, self._gap, 0.9)
+            self._bound = max(self._bound, result.bound)
+            if result.timed_out and not self._is_close():
+                raise OutOfTime
+            if result.x is None or self._problem.size == size:
                 break
-        gap, status = relative_gap(self._objective, bound), "time_limit" if timed_out else "optimal"
-        return Committed(
-            self._incumbent, self._objective, gap, status, self._problem.instance.level
-        )
+        return self._objective < np.inf
 
-    def _dive(self, relaxed: Solution) -> None:
-        """Switch on what the LP has most nearly on, or else off, until nothing is fractional."""
-
-        def rounded(violating: Solution | None) -> Solution | None:
-            solution = self._within_limits(self._range(violating.bounds)) if violating else relaxed
-            while solution and time.monotonic() < self._deadline:
-                share, (least, most) = solution.x[self._on], self._range(solution.bounds)
-                fractional = (share > _WHOLE) & (share < 1 - _WHOLE)
-                if not fractional.any():
-                    return solution
-                chosen = fractional & (share >= 0.9 * share[fractional].max())
-                solution = self._solve((np.maximum(least, chosen), most))
-                solution = solution or self._solve((least, most * ~chosen))
-            return None
-
-        if found := self._problem.within_limits(rounded):
-            self._keep(found[0])
-
-    def _polish(self, relaxed: Solution) -> None:
-        """Solve a small MILP over the units on which the incumbent and the relaxation disagree."""
-        if self._objective == np.inf:
+    def _round(self, relaxed: Solution) -> None:
+        """A quick dive shows which units are in doubt. Slower searches then choose among those."""
+        share = relaxed.x[self._on]
+        path = self._dive(relaxed, self._solve, np.inf)
+        if self._is_close() or self._objective == np.inf:
             return
-        agreed = (np.abs(relaxed.x[self._on] - self._incumbent) < _WHOLE).all(axis=0)
+        agreed = (np.abs(np.array([*path, share]) - self._incumbent) < _WHOLE).all(axis=(0, 1))
         least, most = (np.where(agreed, self._incumbent, each) for each in self._free)
-        target = relaxed.lower_bound + self._gap * abs(relaxed.lower_bound)
-        stops = {"objective_target": target, "mip_max_nodes": _POLISH_NODES}
-        self._try_milp((least, most), self._gap / 10, 0.5, **stops)
+        smaller = Subproblem(self._problem.model.program, self._bounds((least, most)))
+
+        def solve(on: Range) -> Solution | None:
+            return smaller.solve(self._bounds(on))
+
+        allowance = self._gap * abs(self._bound)
+        if start := self._relaxation((least, most), solve, relaxed.objective):
+            self._dive(start, solve, _CHEAP_STEP * allowance)
+        if self._is_close():
+            return
+        self._reserve_cuts.add_for_a_milp(relaxed.x, least < most)
+        stops = {"objective_target": self._bound + allowance, "mip_max_nodes": _POLISH_NODES}
+        for _ in range(_POLISHES):
+            size = self._problem.size
+            result = self._try_milp((least, most), self._gap / 5, 0.5, **stops)
+            lacked_rows = relative_gap(self._objective, result.objective) > self._gap / 5
+            if self._is_close() or self._problem.size == size or not lacked_rows:
+                break
+
+    def _dive(self, solution: Solution, solve: Solve, cheap: float) -> list[Floats]:
+        """Switch on what the LP has most nearly on until nothing is fractional. Return its path.
+
+        Where a step costs more than `cheap`, one unit is tried both ways.
+        """
+        path = []
+        while True:
+            share, (least, most) = solution.x[self._on], self._range(solution.bounds)
+            path.append(share)
+            share = np.where((share > _WHOLE) & (share < 1 - _WHOLE), share, 0)
+            if not share.any():
+                self._consider(path[-1] > 0.5, solve)
+                return path
+            nearest = share >= _NEARLY * share.max()
+            one_unit = nearest & (np.arange(share.shape[1]) == share.max(axis=0).argmax())
+            steps = [(np.maximum(least, one_unit), most), (least, most * ~one_unit)]
+            if (nearest != one_unit).any():
+                steps.insert(0, (np.maximum(least, nearest), most))
+            tried = []
+            for on in steps:
+                if found := self._relaxation(on, solve, solution.objective):
+                    tried.append(found)
+                    if found.objective - solution.objective < cheap:
+                        break
+            if not tried:
+                return path
+            solution = min(tried, key=lambda each: each.objective)
 
     def _try_milp(self, on: Range, gap: float, share_of_time: float, **stops: float) -> MipResult:
-        seconds = share_of_time * (self._deadline - time.monotonic())
+        program, seconds = self._problem.model.program, share_of_time * seconds_left()
         guess = self._incumbent.ravel().astype(float) if self._objective < np.inf else None
-        result = solve_mip(self._program.copy(self._bounds(on)), gap, seconds, guess, **stops)
+        result = solve_mip(program.copy(self._bounds(on)), gap, seconds, guess, **_LEAN, **stops)
         if result.x is not None:
-            self._consider(result.x[self._on] > 0.5)
+            self._consider(result.x[self._on] > 0.5, self._solve)
         return result
 
-    def _consider(self, on: Bools) -> None:
-        if solution := self._within_limits((on, on)):
-            self._keep(solution)
+    def _consider(self, on: Bools, solve: Solve) -> None:
+        """Keep a commitment if its true cost is the least so far."""
+        while solution := solve((on, on)):
+            if not any(self._add_violated(solution.x)):
+                output_mw = solution.x[self._market.columns["output"]]
+                cost = solution.objective + self._market.part(Generators).understated(output_mw, on)
+                if cost < self._objective:
+                    self._incumbent, self._objective = on, cost
+                return
 
-    def _keep(self, solution: Solution) -> None:
-        if solution.objective < self._objective:
-            self._incumbent, self._objective = solution.x[self._on] > 0.5, solution.objective
+    def _relaxation(self, on: Range, solve: Solve, last: float) -> Solution | None:
+        """It keeps the network's limits. Reserve cuts are added while they raise its cost."""
+        while solution := solve(on):
+            added_limits, added_cuts = self._add_violated(solution.x)
+            has_risen = relative_gap(solution.objective, last) > _SLIGHT * self._gap
+            if not (added_limits or (added_cuts and has_risen)):
+                break
+            last = solution.objective
+        return solution
 
-    def _is_close(self, bound: float) -> bool:
-        return relative_gap(self._objective, bound) <= self._gap
+    def _add_violated(self, x: Floats) -> tuple[bool, bool]:
+        added_cuts = self._reserve_cuts.add_violated(x)
+        return self._problem.add_violated(x, self._problem.power_flow(x)), added_cuts
+
+    def _is_close(self) -> bool:
+        return relative_gap(self._objective, self._bound) <= self._gap
 
     def _range(self, bounds: BoundsAndCosts) -> tuple[Floats, Floats]:
         return bounds.lower[self._on], bounds.upper[self._on]
@@ -145,7 +202,3 @@ class _Search:
 
     def _solve(self, on: Range) -> Solution | None:
         return self._problem.solve(self._bounds(on), WarmStart.COMMITMENT)
-
-    def _within_limits(self, on: Range) -> Solution | None:
-        found = self._problem.within_limits(lambda _: self._solve(on))
-        return found[0] if found else None

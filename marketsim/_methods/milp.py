@@ -5,8 +5,8 @@ halves of a flow needs no big-M, which makes it valid for unrated branches and f
 """
 
 import heapq
+from contextlib import suppress
 from dataclasses import dataclass
-from time import monotonic
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from marketsim._methods.two_stage import fixed_sign_lp
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import ZERO_PRICE, Problem
 from marketsim._sced.warm_starts import WarmStart
+from marketsim._solver.deadline import OutOfTime
 
 
 @dataclass(frozen=True)
@@ -32,25 +33,28 @@ def milp_guess(signs: Ints) -> Guess:
 
 
 def branch_and_bound(
-    problem: Problem, to_beat: float = np.inf, seconds: float = np.inf, most_nodes: float = np.inf
+    problem: Problem, to_beat: float = np.inf, most_nodes: float = np.inf
 ) -> Search:
-    """Dive toward each node's own flow directions, then go on from the lowest bound."""
-    devices, deadline = problem.devices, monotonic() + seconds
-    best, nodes, branched = None, 0, False
+    """Dive toward each node's own flow directions, then go on from the lowest bound.
+
+    At the caller's time limit it returns what it has.
+    """
+    devices, best, nodes, branched = problem.devices, None, 0, False
+    at_work = np.inf  # the bound of the node that is being solved
     # Each open node is its bound, its place among equal bounds, and its signs.
     waiting: list[tuple[float, int, Ints]] = []
     diving: list[tuple[float, int, Ints]] = [(-np.inf, 0, np.zeros(0, dtype=int))]
 
     def next_leaf(violating: Candidate | None) -> Candidate | None:
         """The next solution that real set-points can give, or None if the search ends."""
-        nonlocal nodes, branched
+        nonlocal nodes, branched, at_work
         if violating:
             diving.append((violating.solution.lower_bound, 0, violating.guess.signs))
-        while (diving or waiting) and nodes < most_nodes and not (nodes and monotonic() > deadline):
-            bound, _, signs = diving.pop() if diving else heapq.heappop(waiting)
+        while (diving or waiting) and nodes < most_nodes:
+            at_work, _, signs = diving.pop() if diving else heapq.heappop(waiting)
             nodes, guess = nodes + 1, milp_guess(np.pad(signs, (0, len(devices) - len(signs))))
             cutoff = to_beat - problem.tolerance(to_beat) if np.isfinite(to_beat) else np.inf
-            if bound >= cutoff:
+            if at_work >= cutoff:
                 continue
             if (node := fixed_sign_lp(problem, guess, cutoff)) is None:
                 continue
@@ -59,15 +63,17 @@ def branch_and_bound(
             diving.append((node.solution.lower_bound, 0, children[0]))
             heapq.heappush(waiting, (node.solution.lower_bound, -nodes, children[1]))
             branched = True
+        at_work = np.inf
         return None
 
-    while found := problem.within_limits(next_leaf):
-        leaf, flow_mw = found
-        signs = signs_of(devices.flow_mw(leaf.x), np.where(leaf.guess.signs < 0, -1, 1))
-        to_beat, setpoints = leaf.objective, problem.setpoints(leaf.x)
-        best = Dispatch(problem, leaf.solution, to_beat, leaf.x, flow_mw, setpoints, signs)
-    bounds = [bound for bound, _, _ in waiting + diving]
-    return Search(best, min([to_beat, *bounds]), not bounds, branched)
+    with suppress(OutOfTime):
+        while found := problem.within_limits(next_leaf):
+            leaf, flow_mw = found
+            signs = signs_of(devices.flow_mw(leaf.x), np.where(leaf.guess.signs < 0, -1, 1))
+            to_beat, setpoints = leaf.objective, problem.setpoints(leaf.x)
+            best = Dispatch(problem, leaf.solution, to_beat, leaf.x, flow_mw, setpoints, signs)
+    bound = min([at_work, *(bound for bound, _, _ in waiting + diving)])
+    return Search(best, min(to_beat, bound), bound == np.inf, branched)
 
 
 def _children(problem: Problem, node: Candidate) -> tuple[Ints, Ints] | None:

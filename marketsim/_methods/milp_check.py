@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from time import monotonic
 
 import numpy as np
 
@@ -17,12 +16,15 @@ from marketsim._methods.min_gain import moves, pays
 from marketsim._methods.sign_rules import SIGN_RULES, apply_rule
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.sced import Sced
+from marketsim._solver.deadline import OutOfTime, seconds_left, time_limit
+
+_SEARCH_SHARE = 0.9  # of the time. The rest is for confirming what the search has found.
 
 
 @dataclass(frozen=True)
 class Verdict:
     status: str
-    bound: float  # on the objective
+    bound: float  # on the objective, or -inf if there was no time for one
     better: Dispatch | None = None
 
 
@@ -42,24 +44,20 @@ def milp_check(
     """
     if not len(sced.devices):
         return Verdict("certified", dispatch.objective)
-    data, state, deadline = dispatch.data, dispatch.state_before, monotonic() + seconds
-    instance = Instance(data, state, dispatch.level)
-    problem = sced.fresh(CORRECTIVE, sced.markets.convex).problem(instance)
-    search = branch_and_bound(problem, dispatch.objective, seconds)
-    status, bound, best = "optimal" if search.finished else "time_limit", search.bound, search.best
-    if best is None:
-        return Verdict("certified" if search.finished and not search.branched else status, bound)
-
-    if is_preventive(sced, data):
-        known = Known(dcopf, state.signs, suggested=best.setpoints.ravel())
-        data = data.as_soft_as(dispatch.level)
-        found = facts_dispatch(sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known)
-    else:
-        if problem.has_losses:
-            exact = sced.fresh(CORRECTIVE).problem(instance)
-            best = branch_and_bound(exact, dispatch.objective, deadline - monotonic()).best
-        found = _with_least_movement(best) if best else dispatch
-    is_relaxed = problem.has_losses or is_preventive(sced, data)
+    instance = Instance(dispatch.data, dispatch.state_before, dispatch.level)
+    with time_limit(seconds):
+        with time_limit(_SEARCH_SHARE * seconds):
+            problem = sced.fresh(CORRECTIVE, sced.markets.convex).problem(instance)
+            search = branch_and_bound(problem, dispatch.objective)
+        status, bound = "optimal" if search.finished else "time_limit", search.bound
+        if search.best is None:
+            is_certified = search.finished and not search.branched
+            return Verdict("certified" if is_certified else status, bound)
+        try:
+            found = _confirmed(sced, dispatch, search.best, dcopf)
+        except OutOfTime:
+            return Verdict("time_limit", bound)
+    is_relaxed = dispatch.problem.has_losses or is_preventive(sced, dispatch.data)
     if is_relaxed and search.finished and found.objective > bound + 2 * problem.tolerance(bound):
         status = "bounded"
     if dispatch.is_as_cheap_as(found):
@@ -76,7 +74,21 @@ def flipped_branches(before: Dispatch, after: Dispatch) -> Ints:
     return np.sort(branch[against.any(axis=0)])
 
 
-def _with_least_movement(best: Dispatch) -> Dispatch:
+def _confirmed(
+    sced: Sced, dispatch: Dispatch, best: Dispatch, dcopf: Callable[[], Dispatch]
+) -> Dispatch:
+    """The search's answer as a dispatch of the run's own problem, with the least movement."""
+    data, state = dispatch.data, dispatch.state_before
+    if is_preventive(sced, data):
+        known = Known(dcopf, state.signs, suggested=best.setpoints.ravel())
+        data = data.as_soft_as(dispatch.level)
+        return facts_dispatch(sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known)
+    if dispatch.problem.has_losses:
+        with time_limit(_SEARCH_SHARE * seconds_left()):
+            exact = sced.fresh(CORRECTIVE).problem(best.problem.instance)
+            if (with_losses := branch_and_bound(exact, dispatch.objective).best) is None:
+                return dispatch
+        best = with_losses
     found = apply_rule(best.problem, SIGN_RULES["carry"], Known(lambda: best, best.all_signs))
     if found is None:
         raise best.problem.failure("the MILP's answer could not be confirmed")

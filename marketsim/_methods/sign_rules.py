@@ -78,7 +78,7 @@ def _candidate(problem: Problem, rule: SignRule, known: Known) -> Candidate | No
 
 def _best_signs(problem: Problem, incumbent: Candidate | None, nodes: float) -> Candidate | None:
     size = problem.size
-    found = branch_and_bound(problem, incumbent.objective if incumbent else np.inf, np.inf, nodes)
+    found = branch_and_bound(problem, incumbent.objective if incumbent else np.inf, nodes)
     if found.best and problem.size == size:
         return fixed_sign_lp(problem, milp_guess(found.best.all_signs))
     return incumbent and replace(incumbent, guess=milp_guess(incumbent.guess.signs))

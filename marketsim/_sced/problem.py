@@ -48,10 +48,14 @@ class Problem:
         """
         answer = None
         while answer := solve(answer):
-            x, flow_mw = answer.x, self.power_flow(answer.x)
-            if not any(each.add_violated(self.instance, x, flow_mw) for each in self.model.limits):
+            flow_mw = self.power_flow(answer.x)
+            if not self.add_violated(answer.x, flow_mw):
                 return answer, flow_mw
         return None
+
+    def add_violated(self, x: Floats, flow_mw: Floats) -> bool:
+        """Add the broken limits of the first family that has any, and say whether one had."""
+        return any(each.add_violated(self.instance, x, flow_mw) for each in self.model.limits)
 
     def solve(
         self, bounds: BoundsAndCosts, warm_start: WarmStart, cutoff: float = np.inf

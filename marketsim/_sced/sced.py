@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Self, TypeVar
 
-from marketsim._arrays import Bools
 from marketsim._data.devices import NO_DEVICES, Devices
 from marketsim._formulation.branches import SpareLosses
+from marketsim._formulation.commitment import Committable
 from marketsim._formulation.interval import Horizon, Instance, IntervalData, RelaxationLevel, State
 from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.model import PREVENTIVE, Families, GridModel, market_model
@@ -24,7 +24,10 @@ class Markets:
     """A horizon's market with hard and with soft balances. Each is compiled when first needed."""
 
     def __init__(
-        self, horizon: Horizon, committable: Bools | None = None, branches: type[Part] | None = None
+        self,
+        horizon: Horizon,
+        committable: Committable | None = None,
+        branches: type[Part] | None = None,
     ) -> None:
         self.horizon, self._options = horizon, (committable, branches)
         self._compiled: dict[bool, MarketModel] = {}

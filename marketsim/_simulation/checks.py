@@ -28,12 +28,13 @@ def milp_checked(facts: FactsGrid, outcome: Outcome, static: Outcome) -> Outcome
     is_interval = len(dispatch.flow_mw) == 1 and dispatch.data.storage_target is None
     lp_cost = outcome.cost if is_interval else dispatch.objective
     milp_cost = best.cost if is_interval else (better or dispatch).objective
+    bound = min(milp_cost, verdict.bound + lp_cost - dispatch.objective)
     shared.recorder.row(
         "milp_checks",
         outcome.step,
         lp_cost=lp_cost,
         milp_cost=milp_cost,
-        bound=min(milp_cost, verdict.bound + lp_cost - dispatch.objective),
+        bound=bound if np.isfinite(bound) else None,
         gain=lp_cost - milp_cost,
         status=verdict.status,
         better=better is not None,

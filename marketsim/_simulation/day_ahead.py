@@ -1,15 +1,16 @@
 """The day-ahead market: at each midnight a commitment, then a dispatch that sets the prices."""
 
 import math
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from time import monotonic
 
 import numpy as np
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import Devices
+from marketsim._formulation.commitment import Committable
 from marketsim._formulation.interval import Horizon, InitialConditions, IntervalData, StorageTarget
 from marketsim._formulation.storage import REFILL_SHARE
 from marketsim._methods.commitment import Committed, StageOne, commit
@@ -27,13 +28,16 @@ from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.initial_conditions import commitment_schedule, initial_conditions
 from marketsim._simulation.schedule import DayAheadSchedule, Positions
 from marketsim._simulation.state import SimulationState
+from marketsim._solver.deadline import time_limit
 
 _MOST_LOSS_ESTIMATES = 3
+_COST_ERROR = 0.05  # of the gap
 
 
 class DayAhead(Process):
     def __init__(self, simulation: SimulationState) -> None:
-        self._simulation, committable = simulation, simulation.inputs.committable
+        self._simulation, inputs = simulation, simulation.inputs
+        committable = Committable(inputs.committable, _COST_ERROR * inputs.scenario.commitment.gap)
         self._markets = cache(lambda hours: Markets(Horizon(simulation.system, hours, 1.0)))
         system = simulation.system
         lossless = replace(system, network=replace(system.network, has_losses=False))
@@ -80,9 +84,9 @@ class _Market:
 
     def clear(self) -> None:
         for grids in self._simulation.commitments:
-            began = time.perf_counter()
+            began = monotonic()
             committed = self._commit(grids[0]) if self._inputs.commits else None
-            seconds = time.perf_counter() - began
+            seconds = monotonic() - began
             for each in grids:
                 each.schedule = self._schedule(each, committed.on if committed else None)
                 if committed:
@@ -105,46 +109,54 @@ class _Market:
         initial, keys = self._initial[grid], self._inputs.scenario.commitment
         starting = self._inputs.committable & ~initial.was_on & ~initial.is_free
         data = replace(self._data, starting=starting, initial_conditions=initial)
+        deadline = monotonic() + keys.time_limit.total_seconds()
+
+        def solve(sced: Sced, stage_one: StageOne | None, data: IntervalData) -> Committed:
+            with time_limit(deadline - monotonic()):
+                return commit(sced, data, grid.state, keys.gap, stage_one)
+
         if (twin := self._twin(grid)) not in self._first_stages:
-            solve = partial(
-                commit, Sced(self._commitment_markets), state=grid.state, keys=keys, stage_one=None
-            )
+            first_stage = partial(solve, Sced(self._commitment_markets), None)
             self._first_stages[twin] = self._with_losses(
-                solve, data, partial(self._dcopf, grid), None
+                first_stage, data, partial(self._dcopf, grid), None
             )
         first, devices = self._first_stages[twin], _hourly_devices(grid)
         if not len(devices):
             return first
         flow_mw = self._dcopf(grid, first.on).flow_mw
         stage_one = StageOne(first.on, np.where(flow_mw[:, devices.branch].ravel() >= 0, 1, -1))
-        sced = Sced(self._commitment_markets, devices)
-        solve = partial(commit, sced, state=grid.state, keys=keys, stage_one=stage_one)
+        second_stage = partial(solve, Sced(self._commitment_markets, devices), stage_one)
         found = self._with_losses(
-            solve, data.as_soft_as(first.level), partial(self._dispatch, grid), first.on
+            second_stage, data.as_soft_as(first.level), partial(self._dispatch, grid), first
         )
         # If the devices stay idle under it, it differs from the first only by the luck of a search.
-        return first if self._dispatch(grid, found.on).own else found
+        if self._dispatch(grid, found.on).own:
+            return first if found.status == "optimal" else replace(first, status=found.status)
+        return found
 
     def _with_losses(
         self,
         solve: Callable[[IntervalData], Committed],
         data: IntervalData,
         dispatch: Callable[[Bools | None], Dispatch],
-        on: Bools | None,
+        last: Committed | None,
     ) -> Committed:
-        """A commitment takes the losses of an earlier dispatch as load, at first that of `on`.
+        """A commitment takes the losses of the last one's dispatch as load.
 
         If its own losses then break a limit that it kept, it is made again with those.
         """
-        network = self._simulation.system.network
-        if not network.has_losses:
-            return solve(data)
+        network, with_losses = self._simulation.system.network, data
         for _ in range(_MOST_LOSS_ESTIMATES):
-            lost_mw = [network.at_buses(mw) for mw in network.losses_mw(dispatch(on).flow_mw)]
-            found = solve(replace(data, load_mw=data.load_mw + lost_mw))
-            on = found.on
-            if dispatch(on).level <= found.level:
+            if network.has_losses:
+                flow_mw = dispatch(last.on if last else None).flow_mw
+                lost_mw = [network.at_buses(mw) for mw in network.losses_mw(flow_mw)]
+                with_losses = replace(data, load_mw=data.load_mw + lost_mw)
+            found = solve(with_losses)
+            if last and found.objective == np.inf:  # The time ran out before any answer.
+                return replace(last, status=found.status)
+            if not network.has_losses or dispatch(found.on).level <= found.level:
                 break
+            last = found
         return found
 
     def _schedule(self, grid: SimulatedGrid, on: Bools | None) -> DayAheadSchedule:

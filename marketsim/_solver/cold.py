@@ -7,7 +7,7 @@ import highspy
 import numpy as np
 from scipy.sparse import eye_array, hstack
 
-from marketsim._solver.highs import SolverFailure, Status, load, new_highs
+from marketsim._solver.highs import SolverFailure, Status, load, new_highs, run
 from marketsim._solver.program import BoundsAndCosts, Program
 
 METHODS: list[dict[str, Any]] = [
@@ -22,8 +22,7 @@ def solve_cold(program: Program, bounds: BoundsAndCosts) -> highspy.Highs | None
     for options in METHODS:
         highs = new_highs(**options)
         load(highs, program, bounds)
-        highs.run()
-        status = highs.getModelStatus()
+        status = run(highs)
         if status == Status.kOptimal:
             return highs
         if status == Status.kInfeasible:
@@ -45,5 +44,4 @@ def _least_violation(program: Program, bounds: BoundsAndCosts) -> float:
     )
     highs = new_highs()
     load(highs, Program(matrix, elastic, program.integers), elastic)
-    highs.run()
-    return highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else 0.0
+    return highs.getObjectiveValue() if run(highs) == Status.kOptimal else 0.0

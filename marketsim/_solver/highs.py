@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 
 from marketsim._errors import RunError
+from marketsim._solver.deadline import OutOfTime, seconds_left
 from marketsim._solver.program import BoundsAndCosts, Program
 
 Status = highspy.HighsModelStatus
@@ -46,6 +47,19 @@ def load(
     limits = bounds.lower, bounds.upper, bounds.row_lower, bounds.row_upper
     matrix = program.starts, program.columns, program.values
     accept(highs, highs.passModel(*sizes, *form, *objective, *limits, *matrix, kinds))
+
+
+def run(highs: highspy.Highs) -> Status:
+    """Solve an LP within the time limit, if there is one."""
+    if (seconds := seconds_left()) == np.inf:
+        highs.run()
+        return highs.getModelStatus()
+    highs.setOptionValue("time_limit", highs.getRunTime() + seconds)  # Its clock never restarts.
+    highs.run()
+    highs.setOptionValue("time_limit", np.inf)
+    if (status := highs.getModelStatus()) == Status.kTimeLimit:
+        raise OutOfTime
+    return status
 
 
 def failure(cause: str, program: Program, bounds: BoundsAndCosts) -> SolverFailure:

@@ -7,7 +7,7 @@ import numpy as np
 
 from marketsim._arrays import Floats
 from marketsim._solver.cold import solve_cold
-from marketsim._solver.highs import Status
+from marketsim._solver.highs import Status, run
 from marketsim._solver.persistent import PersistentModel
 from marketsim._solver.program import BoundsAndCosts, Program
 from marketsim._solver.reduced_cost_fixing import ReducedCostFixing
@@ -70,8 +70,7 @@ class Solver:
         highs.setOptionValue("objective_bound", limit - fixed_cost)
         highs.setOptionValue("simplex_iteration_limit", max(self._iteration_limit, by_size))
         for _ in range(_MOST_RESTARTS):
-            highs.run()
-            status, found = highs.getModelStatus(), highs.getSolution()
+            status, found = run(highs), highs.getSolution()
             if status not in _ORDERLY and highs.getDualRayExist()[1]:
                 ray = highs.getDualRay()[2]
                 reduced_cost = -(transposed @ ray)

@@ -92,8 +92,8 @@ def test_every_market_of_a_run_is_its_pyomo_model(tmp_path, monkeypatch):
         events=[{"at": "2024-03-01 23:00", "branch": 8, "out_for": "30min"}],
     )
     simulate(path, tmp_path / "run")
-    rows = "on_curve ramp transition min_up min_down requirement headroom footroom room_when_on"
-    others = "shared_ramp energy_balance final_energy voltage_law link shortage over"
+    rows = "on_curve ramp transition min_up min_down requirement headroom footroom at_corners"
+    others = "when_on energy_balance final_energy voltage_law link shortage over"
     assert checked >= {*rows.split(), *others.split()}
 
 

@@ -4,9 +4,11 @@ from scipy.optimize import linprog
 from scipy.sparse import csr_array
 
 from marketsim._solver import cold
+from marketsim._solver.deadline import OutOfTime, time_limit
 from marketsim._solver.highs import SolverFailure
 from marketsim._solver.program import BoundsAndCosts, Program
 from marketsim._solver.simplex import Solver
+from marketsim._solver.subproblem import Subproblem
 
 
 def random_program(random):
@@ -46,6 +48,32 @@ def test_a_warm_started_solver_follows_every_kind_of_change(seed):
         assert (found and found.objective) == (expected and pytest.approx(expected))
         outcomes.add(found is None)
     assert False in outcomes
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_subproblem_has_the_optimum_of_the_whole(seed):
+    random = np.random.default_rng(seed)
+    program = random_program(random)
+    program.add_rows([(1, np.array([1])), (-1, np.array([0]))], upper=0)  # which forces column 1
+    program.bounds.upper[0] = 0
+    program.bounds.fix_columns(2, 0.1)
+    smaller = Subproblem(program, program.bounds.copy())
+    for column in range(3, 8):
+        program.bounds.upper[column] = random.uniform(0, 2)
+        program.add_columns(1, random.normal(), 0, 2)
+        every = np.arange(program.shape[1])[None]
+        program.add_rows([(random.normal(size=every.size), every)], upper=1)
+        found = smaller.solve(program.bounds.copy())
+        assert found.objective == pytest.approx(from_scratch(program))
+        assert found.objective == pytest.approx(program.bounds.cost @ found.x)
+
+
+def test_an_outer_time_limit_holds_and_the_solver_survives_it():
+    program = random_program(np.random.default_rng(0))
+    solver = Solver(program)
+    with pytest.raises(OutOfTime), time_limit(0), time_limit(60):
+        solver.solve(program.bounds.copy())
+    assert solver.solve(program.bounds.copy()).objective == pytest.approx(from_scratch(program))
 
 
 def test_a_warm_start_that_fails_is_retried_cold():

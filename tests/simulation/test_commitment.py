@@ -3,11 +3,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import linprog
 
 from marketsim._audit import audit_run
+from marketsim._simulation import day_ahead
 from tests.support.case_files import line
 from tests.support.plain import by_row, devices_on, hourly, run
-from tests.support.small_market import EXACT, evening, market
+from tests.support.small_market import EXACT, audited, evening, market, warned
 
 
 def allowed(on, up, down):
@@ -47,6 +49,97 @@ def test_the_commitment_is_the_cheapest_of_all(seed, tmp_path):
     best = min(map(cost, product(*schedules)))
     assert results.day_ahead.total[0] == pytest.approx(best)
     assert results.summary["static_total"] == pytest.approx(best)
+
+
+def cost_with_awards(on, units, products, load_mw):
+    """An LP with an output for each unit, and an award for each product and unit."""
+    low, high, price, idle, ramp = (
+        np.array([unit[key] for unit in units])
+        for key in ("min_mw", "max_mw", "cost", "cost_no_load", "ramp_mw_per_min")
+    )
+    eye, minutes = np.eye(len(units)), np.array([int(p["response"][:-3]) for p in products])
+    is_up = np.array([p["direction"] == "up" for p in products])
+
+    def rows(per_output, chosen):
+        return np.hstack([per_output * eye, np.kron(chosen, eye), np.zeros((len(eye), len(is_up)))])
+
+    limits = [(rows(1, is_up), high * on), (rows(-1, ~is_up), -low * on)]
+    limits += [
+        (rows(0, (is_up == up) & (minutes <= due)), ramp * due)
+        for up, due in zip(is_up, minutes, strict=True)
+    ]
+    sums = np.kron(np.eye(1 + len(is_up)), np.ones(len(eye)))
+    offers = [g + 1 in p["generators"] for p in products for g in range(len(eye))]
+    found = linprog(
+        [*price, *[0] * len(offers), *(p["shortfall_price"] for p in products)],
+        *map(np.concatenate, zip(*limits, strict=True)),
+        np.hstack([sums, np.eye(len(sums))[:, 1:]]),
+        [load_mw, *(p["mw"] for p in products)],
+        [(0, None if may else 0) for may in [True] * len(eye) + offers + [True] * len(is_up)],
+    )
+    return found.fun + idle @ on if found.success else np.inf
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_reserve_cuts_cost_what_awards_would(seed, tmp_path):
+    random = np.random.default_rng(seed)
+    ranges = {"min_mw": (5, 20), "max_mw": (40, 80), "cost": (10, 60), "cost_no_load": (50, 500)}
+    ranges |= {"ramp_mw_per_min": (1, 4)}
+    units = [{key: int(random.integers(*span)) for key, span in ranges.items()} for _ in range(5)]
+    products = [
+        {
+            "name": f"product {number}",
+            "direction": "up" if random.random() < 0.7 else "down",
+            "response": f"{random.choice([5, 10, 20])}min",
+            "mw": int(random.integers(10, 45)),
+            "generators": (random.permutation(5)[: random.integers(2, 6)] + 1).tolist(),
+            "shortfall_price": int(random.integers(20, 300)),
+        }
+        for number in range(4)
+    ]
+    keys = evening(tmp_path, [1.0]) | {"dispatch": {"ramps": False}, "reserves": products}
+    results = run(tmp_path, market(tmp_path, units), **keys, commitment=EXACT)
+    choices = map(np.array, product((0, 1), repeat=5))
+    best = min(cost_with_awards(on, units, products, 100) for on in choices)
+    assert results.day_ahead.total[0] == pytest.approx(best)
+
+
+@pytest.mark.parametrize("gap", [0.02, 0.001])
+def test_the_stated_gap_covers_the_error_of_quadratic_costs(gap, tmp_path):
+    curvatures, idle = np.array([0.3, 0.5, 0.9]), np.array([300, 420, 380])
+    units = [
+        {"max_mw": 100, "cost": 10, "cost_quadratic": a, "cost_no_load": c}
+        for a, c in zip(curvatures.tolist(), idle.tolist(), strict=True)
+    ]
+    keys = evening(tmp_path, [1.0]) | {"commitment": EXACT | {"gap": gap}}
+    results = run(tmp_path, market(tmp_path, units), **keys)
+    # At equal marginal costs, the running units share the load in the ratio of 1 / curvature.
+    choices = np.array(list(product((0, 1), repeat=3)))[1:]
+    best = (1000 + 100**2 / (choices @ (1 / curvatures)) + choices @ idle).min()
+    day = results.day_ahead.iloc[0]
+    assert day.total * (1 - day.gap) <= best + 1e-6
+    assert best - 1e-6 <= results.summary["static_total"] <= day.total + 1e-6
+
+
+def test_both_stages_share_one_time_limit(tmp_path, monkeypatch):
+    """The first stage takes all of the time, so the FACTS grid keeps its answer."""
+    now, commit = [0], day_ahead.commit
+
+    def slow(*arguments):
+        found = commit(*arguments)
+        now[0] += 300
+        return found
+
+    units = [{"bus": 1, "cost": 10}, {"min_mw": 20, "cost": 30, "cost_no_load": 300}]
+    scenario = market(tmp_path, units, [line(1, 2, rating=40), line(1, 2, rating=100)])
+    keys = evening(tmp_path, [1.0]) | {"facts": devices_on([0])}
+    monkeypatch.setattr(day_ahead, "commit", slow)
+    monkeypatch.setattr(day_ahead, "monotonic", lambda: now[0])
+    monkeypatch.setattr(day_ahead._Market, "_twin", lambda _, grid: grid)
+    results = audited(tmp_path, scenario, **keys, commitment=EXACT | {"facts": "own"})
+    assert results.day_ahead.status.tolist() == ["optimal", "time_limit"]
+    assert results.day_ahead.total.tolist() == pytest.approx([1700, 1700])
+    assert warned(results, "time limit")
 
 
 def test_a_minimum_up_time_carries_over_midnight(tmp_path):
