@@ -7,3 +7,6 @@ class InputError(ValueError):
 
 class RunError(RuntimeError):
     """A run stopped on good input, say on a solver failure or a full disk. Exit status 1."""
+
+
+OUT_OF_MEMORY = "Out of memory. Fewer jobs, contingencies or hours of look-ahead need less."

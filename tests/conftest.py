@@ -1,7 +1,13 @@
+import json
 import os
+import subprocess
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+
+from tests.support.runs import wait_until
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +17,31 @@ def reference():
     if not folder:
         pytest.skip("MARKETSIM_REFERENCE does not name the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def cluster(tmp_path):
+    """A scheduler and two workers on loopback."""
+    pytest.importorskip("distributed")
+    processes = []
+
+    def start(role, *arguments):
+        command = [sys.executable, "-m", "dask", role, "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", *arguments]
+        environment = os.environ | {"TMPDIR": str(tmp_path)}
+        processes.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+
+    def address():
+        with suppress(OSError, ValueError):
+            return json.loads((tmp_path / "scheduler.json").read_text())["address"]
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
+        wait_until(address, processes[0])
+        for _ in range(2):
+            start("worker", address(), "--no-nanny", "--nthreads", "1")
+        yield address(), processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

@@ -5,8 +5,17 @@ from pathlib import Path
 import marketsim
 
 OPTIMISER = ["_network", "_solver", "_formulation", "_sced", "_methods", "_studies", "_simulation"]
-LAYERS = ["_errors", "_arrays", "_scenario", "_data", "_inputs", *OPTIMISER]
-LAYERS += ["_results", "_audit", "_report", "_run", "_sweep", "_cli"]
+LAYERS = [
+    "_errors",
+    "_progress",
+    "_workers",
+    "_arrays",
+    "_scenario",
+    "_data",
+    "_inputs",
+    *OPTIMISER,
+]
+LAYERS += ["_results", "_audit", "_report", "_split", "_run", "_sweep", "_cli"]
 
 
 def imports_by_module():

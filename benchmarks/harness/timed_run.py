@@ -36,8 +36,8 @@ def main(scenario: str, out: str, clock: str, file: str, tree: str | None = None
     now, monitored = getattr(time, clock), () if tree else track_monitored()
     stamps, rows = [now()], []
 
-    def progress(stage: str, done: int, _: int) -> None:
-        if stage == "Simulating" and done:
+    def progress(stage: str, done: int, *_: object) -> None:
+        if stage == "Simulating" and done == len(stamps):
             rows.append(max((len(each.rows) for each in monitored), default=0))
             stamps.append(now())
 

@@ -1,6 +1,5 @@
 """Replays a stored run against its input. Nothing here is shared with the optimiser."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +12,7 @@ from marketsim._audit.net_saving import NetSaving
 from marketsim._audit.network import Layout
 from marketsim._audit.order import Order
 from marketsim._audit.replay import GridReplay
+from marketsim._audit.seams import Seams
 from marketsim._audit.settlement import check_settlement
 from marketsim._audit.source import inputs_of, is_current
 from marketsim._audit.stored import Unusable, by_interval
@@ -20,10 +20,9 @@ from marketsim._audit.totals import check_interval, check_summary
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._inputs.outages import random_outages
+from marketsim._progress import Progress
 from marketsim._results.reader import Results
 from marketsim._results.tables import TABLES
-
-Progress = Callable[[str, int, int], None]
 
 _NOT_REPLAYED = ("switching", "ac_checks", "day_ahead")
 
@@ -66,13 +65,14 @@ def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Prog
         for name, table in TABLES.items()
         if "time" in table.columns and name not in _NOT_REPLAYED
     }
-    layout = None
+    layout, seams = None, Seams(results, inputs, findings)
     shares_commitment = inputs.commits and inputs.scenario.commitment.facts == "shared"
     for step in range(timeline.steps):
         findings.place = ""
         tables = {name: next(stream) for name, stream in streams.items()}
         findings.place = f"{timeline.label(step)}: "
         check_interval(inputs, step, tables, findings)
+        seams.cross(step, tables["seams"], replays, setpoints)
         last_mw = [each.units.last_mw for each in replays]
         order.check(step, tables, starts_alike=all((mw == last_mw[0]).all() for mw in last_mw))
         outages.advance(step, tables["events"])

@@ -26,7 +26,16 @@ class Storage:
         self._inputs = inputs
         self._findings = findings
         self.energy_mwh = inputs.case.stores.initial_mwh
-        self.charge_mw = 0 * self.energy_mwh
+        self.charge_mw = self._jumped_mwh = 0 * self.energy_mwh
+
+    def jump_to(self, energy_mwh: Floats) -> None:
+        self._jumped_mwh = self._jumped_mwh + energy_mwh - self.energy_mwh
+        self.energy_mwh = energy_mwh
+
+    @property
+    def paid_for_mwh(self) -> Floats:
+        """The energy in store, without what appeared at seams."""
+        return self.energy_mwh - self._jumped_mwh
 
     def advance(self, logged: Rows) -> Floats:
         """Each unit's net output in MW."""

@@ -41,7 +41,7 @@ class Setpoints:
         self._devices = devices
         self._findings = findings
         self.rows = pd.Index(devices.branch + 1)
-        self.now = np.zeros(len(devices))
+        self.now = self.start = np.zeros(len(devices))  # They differ only after a jump at a seam.
         self._moves = np.zeros(len(devices), int)
         self._reversals = np.zeros(len(devices), int)
         self._clear_direction = np.zeros(len(devices))  # 0 after a flow too small to tell
@@ -50,7 +50,8 @@ class Setpoints:
         findings, devices, old = self._findings, self._devices, self.now
         branch = devices.branch
         moved = logged.indices("branch", self.rows)
-        self.now = new = old.copy()
+        start, new = self.start, old.copy()
+        self.now = self.start = new
         new[moved] = logged.by("branch", self.rows, "new")[moved]
         self._moves[moved] += 1
         name = of("the set-point on branch", branch)
@@ -58,7 +59,7 @@ class Setpoints:
         findings.equal("set-points", old_name, logged["old"], old[moved], EXACT)
         findings.within("set-points", name, new, devices.low, devices.high, _SETPOINT)
         step = np.where(branch_works[branch], devices.max_step, 0)
-        low, high = np.where(device_works[branch], [old - step, old + step], 0)
+        low, high = np.where(device_works[branch], [start - step, start + step], 0)
         findings.within("set-points", name, new, low, high, _SETPOINT)
 
     def check_corrective(self, logged: Rows, device_works: Bools) -> None:

@@ -43,7 +43,7 @@ class NetSaving:
             "stored_energy_cost": figure(results, "stored_energy_cost"),
         }
         if "prices" in results.tables:
-            less_mwh = self._static.storage.energy_mwh - self._facts.storage.energy_mwh
+            less_mwh = self._static.storage.paid_for_mwh - self._facts.storage.paid_for_mwh
             due["stored_energy_cost"] = less_mwh @ self._price_sum / len(intervals)
         left_out = due["extra_losses_cost"] + due["stored_energy_cost"]
         due["net_saving_total"] = intervals["saving"].sum() - left_out

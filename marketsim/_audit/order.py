@@ -50,6 +50,9 @@ class Order:
                 most = most + self._min_gain * (freer == "facts")
                 name = f"{freer}_cost, which {tighter}_cost bounds,"
                 self._findings.within(_RULE, name, cost, -np.inf, most, solver_slack(inputs, most))
+        # A device may have moved in a warm-up, which is in no log.
+        self._has_moved |= bool(len(tables["seams"])) and not starts_alike
+        self._has_moved |= "setpoint" in tables["seams"]["quantity"].tolist()
         if self._min_gain and len(tables["setpoints"]) and not (self._has_moved or self._may_lose):
             static, gain = row["static_cost"], row["static_cost"] - row["facts_cost"]
             name, slack = "the gain of the first move", solver_slack(inputs, static)

@@ -47,13 +47,22 @@ class Units:
         self._variable = np.isin(np.arange(len(units)), inputs.actual.variable)
         ramp = units.ramp_mw_per_min * 60 * inputs.timeline.hours
         self.ramp_mw = np.where(self._variable | (not inputs.scenario.dispatch.ramps), np.inf, ramp)
-        self.on = units.in_service.copy()
+        self.on = self._start = units.in_service.copy()  # They differ only after a jump at a seam.
         given, hours = inputs.initial_status, inputs.timeline.hours
         self._given, self._was_off = given.is_given, given.hours < 0
         self._switched_at = np.where(given.is_given, -np.abs(given.hours) / hours, -np.inf)
         self.last_mw, self._was_running = given.mw, given.hours > 0
         self.was_ever_out = np.zeros(len(units), dtype=bool)
         self.sums = {name: np.zeros(len(units)) for name in ("energy_mwh", "curtailed_mwh", "cost")}
+
+    def hours_on(self, step: int) -> Floats:
+        """For how long each unit has been on or, if negative, off."""
+        return (step - self._switched_at) * self._inputs.timeline.hours * np.where(self.on, 1, -1)
+
+    def jump_to(self, step: int, hours_on: Floats) -> None:
+        self._start = hours_on > 0
+        self._switched_at = step - np.abs(hours_on) / self._inputs.timeline.hours
+        self._was_running = self._was_running & self._start
 
     def advance(self, step: int, works: Bools, dispatch: Rows, commitment: Rows) -> Output:
         findings, units = self._findings, self._units
@@ -100,18 +109,18 @@ class Units:
 
     def _follow(self, step: int, logged: Rows, works: Bools, hours: Floats) -> tuple[Bools, Bools]:
         """Apply the log's switches, and return the starts and the stops."""
-        findings, units, was_on = self._findings, self._units, self.on
-        if step and not len(logged):
+        findings, units, last_logged, was_on = self._findings, self._units, self.on, self._start
+        if step and not len(logged) and was_on is last_logged:
             return np.zeros_like(was_on), np.zeros_like(was_on)
         which = logged.indices("generator", len(units))
         on = logged.by("generator", len(units), "on")[which] > 0
         stays_on = (units.must_run | self._variable) & units.in_service & works
         allowed = np.where(on, units.in_service[which], ~stays_on[which])
-        self.on = was_on.copy()
+        self.on = self._start = last_logged.copy()
         self.on[which] = on
         if step:
             name = of("commitment.csv repeats the state of generator", which)
-            findings.require("commitment", on != was_on[which], name)
+            findings.require("commitment", on != last_logged[which], name)
         else:  # The log lists the units that are off. Only a given status makes that a switch.
             was_on = np.where(self._given, ~self._was_off, self.on)
         if len(switched := np.flatnonzero(self.on != was_on)):

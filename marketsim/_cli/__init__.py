@@ -10,9 +10,10 @@ import typer
 
 import marketsim
 from marketsim._cli import shipped
+from marketsim._cli.command_line import command_line
 from marketsim._cli.interrupt import prompt_interrupt
 from marketsim._cli.terminal import complain, progress_bar, say, show_table
-from marketsim._errors import InputError, RunError
+from marketsim._errors import OUT_OF_MEMORY, InputError, RunError
 
 DEFAULT_SCENARIO = "polish-day"
 
@@ -48,6 +49,13 @@ OutOption = Annotated[
 ]
 QuietOption = Annotated[bool, typer.Option("--quiet", help="Print only warnings and errors.")]
 ResumeOption = Annotated[bool, typer.Option("--resume", help="Finish the stopped run in DIR.")]
+JobsOption = Annotated[
+    int, typer.Option(metavar="N", min=1, help="Split the run in time into N parallel parts.")
+]
+SchedulerOption = Annotated[
+    str | None,
+    typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local processes."),
+]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace the run in DIR.")]
 
 
@@ -60,6 +68,9 @@ def _exit_status() -> Iterator[None]:
         raise typer.Exit(2) from None
     except (RunError, OSError) as error:
         complain("error", str(error))
+        raise typer.Exit(1) from None
+    except MemoryError:
+        complain("error", OUT_OF_MEMORY)
         raise typer.Exit(1) from None
     except KeyboardInterrupt as interrupt:
         complain("interrupted", " ".join(getattr(interrupt, "__notes__", ["Ctrl-C"])))
@@ -90,6 +101,8 @@ def run(
     resume: ResumeOption = False,
     overwrite: OverwriteOption = False,
     quiet: QuietOption = False,
+    jobs: JobsOption = 1,
+    scheduler: SchedulerOption = None,
 ) -> None:
     """Simulate a scenario on the static grid and on the FACTS grid."""
     with _exit_status():
@@ -104,12 +117,23 @@ def run(
             progress("Starting", 0, 0)
             from marketsim._cli.views import show_run
             from marketsim._results.folder import default_folder
-            from marketsim._run import how_to_go_on, run_scenario
+            from marketsim._run import run_scenario
+            from marketsim._run.advice import Advice
 
             folder = out or default_folder(loaded.name)
-            with prompt_interrupt(lambda: how_to_go_on(folder)):
+            options = {"out": folder, "jobs": jobs if jobs > 1 else None, "scheduler": scheduler}
+            advice = Advice(folder, command_line("run", scenario, changes, **options))
+            with prompt_interrupt(advice.__str__):
                 results = run_scenario(
-                    loaded, folder, resume=resume, overwrite=overwrite, progress=progress, warn=warn
+                    loaded,
+                    folder,
+                    resume=resume,
+                    overwrite=overwrite,
+                    jobs=jobs,
+                    scheduler=scheduler,
+                    advice=advice,
+                    progress=progress,
+                    warn=warn,
                 )
         if not quiet:
             show_run(results)
@@ -177,23 +201,25 @@ def sweep(
         int | None,
         typer.Option(metavar="N", min=1, help="Runs at a time. Default: one per core or worker."),
     ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="A Dask scheduler, instead of local processes."),
-    ] = None,
+    scheduler: SchedulerOption = None,
     quiet: QuietOption = False,
 ) -> None:
     """Run every combination under `sweep:`. A rerun skips finished ones."""
     with _exit_status():
         loaded = shipped.load(scenario, changes or [])
         from marketsim._cli.views import show_sweep
+        from marketsim._results.folder import default_folder
         from marketsim._scenario.rules import sweep_warnings
         from marketsim._sweep import run_sweep
 
         for warning in sweep_warnings(loaded):
             complain("warning", warning)
+        folder = out or default_folder(loaded.name)
+        go_on = command_line("sweep", scenario, changes, out=folder, jobs=jobs, scheduler=scheduler)
         with progress_bar(quiet) as progress:
-            done = run_sweep(loaded, out, jobs=jobs, scheduler=scheduler, progress=progress)
+            done = run_sweep(
+                loaded, folder, go_on, jobs=jobs, scheduler=scheduler, progress=progress
+            )
         show_sweep(done, quiet)
         if done.failures:
             raise typer.Exit(1)
@@ -215,7 +241,9 @@ def run_sim() -> None:
         resume: ResumeOption = False,
         overwrite: OverwriteOption = False,
         quiet: QuietOption = False,
+        jobs: JobsOption = 1,
+        scheduler: SchedulerOption = None,
     ) -> None:
-        run(scenario, out, changes, resume, overwrite, quiet)
+        run(scenario, out, changes, resume, overwrite, quiet, jobs, scheduler)
 
     alone()

@@ -3,13 +3,16 @@
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from rich.console import Console
-from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+from rich.progress import BarColumn, TextColumn
+from rich.progress import Progress as Bar
 from rich.table import Table
 from rich.text import Text
+
+from marketsim._progress import Progress
 
 # Control codes but the newline, and the marks that reorder text or cannot be encoded.
 _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -56,47 +59,60 @@ def show_table(
 
 
 @contextmanager
-def progress_bar(quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
-    """A function of (phase, done, total). In a log it prints an occasional line instead."""
+def progress_bar(quiet: bool) -> Iterator[Progress]:
+    """In a log it prints an occasional line instead."""
     console = Console(stderr=True)
     if quiet:
         yield lambda *_: None
     elif console.is_interactive:
-        with Progress(
+        columns = (
             TextColumn("{task.description}"),
-            BarColumn(),
-            TextColumn("{task.fields[count]}"),
-            TimeRemainingColumn(),
-            console=console,
-            transient=True,
-            refresh_per_second=4,
-        ) as bar:
+            BarColumn(15),
+            TextColumn("{task.fields[state]}"),
+        )
+        with Bar(*columns, console=console, transient=True, refresh_per_second=4) as bar:
             yield _bar_updater(bar)
     else:
         yield _line_printer(console)
 
 
-def _bar_updater(bar: Progress) -> Callable[[str, int, int], None]:
-    def update(phase: str, done: int, total: int) -> None:
-        count = f"{done:,}/{total:,}" if total else ""
-        task = next(iter(bar.tasks), None)
-        if task and task.description == phase:
-            bar.update(task.id, completed=done, count=count)
-            return
-        if task:
-            bar.remove_task(task.id)
-        bar.add_task(phase, total=total or None, completed=done, count=count)
+def _state(done: int, total: int, work: str, seconds_left: float | None) -> str:
+    left = ""
+    if seconds_left and done < total:
+        hours, minutes = divmod(round(seconds_left / 60), 60)
+        left = f"{hours} h {minutes} min left" if hours else f"{minutes} min left"
+        left = f"{seconds_left:.0f} s left" if seconds_left < 90 else left
+    return ", ".join(filter(None, [f"{done:,}/{total:,}" if total else "", left, work]))
+
+
+def _bar_updater(bar: Bar) -> Progress:
+    began, first = 0.0, 0
+
+    def update(
+        phase: str, done: int, total: int, work: str = "", seconds_left: float | None = None
+    ) -> None:
+        nonlocal began, first
+        if not bar.tasks or bar.tasks[0].description != phase:
+            for task in bar.task_ids:
+                bar.remove_task(task)
+            bar.add_task(phase, total=total or None, state="")
+            began, first = time.monotonic(), done
+        if not work and done > first:  # Work of one kind goes at an even pace.
+            seconds_left = (time.monotonic() - began) * (total - done) / (done - first)
+        bar.update(bar.task_ids[0], completed=done, state=_state(done, total, work, seconds_left))
 
     return update
 
 
-def _line_printer(console: Console) -> Callable[[str, int, int], None]:
+def _line_printer(console: Console) -> Progress:
     last = -float("inf")
 
-    def update(phase: str, done: int, total: int) -> None:
+    def update(
+        phase: str, done: int, total: int, work: str = "", seconds_left: float | None = None
+    ) -> None:
         nonlocal last
         if total and (done == total or time.monotonic() - last >= _SECONDS_BETWEEN_LINES):
-            last = time.monotonic()
-            console.print(Text(f"{phase}: {done:,}/{total:,}"))
+            last, state = time.monotonic(), _state(done, total, work, seconds_left)
+            console.print(Text(f"{phase}: {state}"), soft_wrap=True)
 
     return update

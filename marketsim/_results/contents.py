@@ -9,7 +9,7 @@ from marketsim._data.inputs import Inputs
 from marketsim._results.tables import TABLES
 
 
-def planned_columns(inputs: Inputs) -> dict[str, list[str]]:
+def planned_columns(inputs: Inputs, is_split: bool = False) -> dict[str, list[str]]:
     """The tables that this run stores, each with its columns."""
     scenario, case = inputs.scenario, inputs.case
     large = scenario.output.tables
@@ -23,6 +23,7 @@ def planned_columns(inputs: Inputs) -> dict[str, list[str]]:
         "commitment": inputs.commits,
         "day_ahead": inputs.commits,
         "settlement": inputs.settles,
+        "seams": is_split,
         "dispatch": "dispatch" in large,
         "flows": "flows" in large,
         "prices": "prices" in large,

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime
@@ -20,6 +21,7 @@ from marketsim._results.tables import (
     REPORT,
     SUMMARY,
     TABLES,
+    WAITING,
     file_name,
     is_large,
     part_name,
@@ -81,6 +83,7 @@ def clear_run(folder: Path, summary: dict[str, Any]) -> None:
     """Remove a run's own files. One that is stopped halfway leaves a run with no intervals."""
     (folder / CHECKPOINT).unlink(missing_ok=True)
     replace_json(folder / SUMMARY, summary | {"complete": False, "intervals": 0})
+    drop_waiting(folder)
     for name in run_files(summary["tables"]):
         path = folder / name
         if path.is_dir() and not path.is_symlink():
@@ -90,6 +93,10 @@ def clear_run(folder: Path, summary: dict[str, Any]) -> None:
         elif name != SUMMARY:
             path.unlink(missing_ok=True)
             draft_of(path).unlink(missing_ok=True)
+
+
+def drop_waiting(folder: Path) -> None:
+    shutil.rmtree(folder / WAITING, ignore_errors=True)
 
 
 def remove_parts(folder: Path, first_step: int = 0) -> None:
@@ -116,7 +123,8 @@ def check_intact(folder: Path, checkpoint: dict[str, Any], part_steps: int) -> N
     for table in checkpoint["summary"]["tables"]:
         path = folder / file_name(table)
         if is_large(table):
-            firsts = range(0, checkpoint["steps_done"], part_steps)
+            done, seams = checkpoint["steps_done"], checkpoint.get("seams", [])
+            firsts = [*range(0, done, part_steps), *(step for step, _ in seams if step < done)]
             intact = all((path / part_name(first)).is_file() for first in firsts)
         else:
             intact = path.is_file() and path.stat().st_size >= checkpoint["log_bytes"].get(table, 0)

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 
 from marketsim._arrays import Column
 from marketsim._data.inputs import Inputs
-from marketsim._results.files import csv_bytes, draft_of, sync_folder
+from marketsim._results.files import csv_bytes, draft_of, replace_file, sync_folder
 from marketsim._results.folder import remove_parts
 from marketsim._results.tables import TABLES, part_name
 
@@ -109,6 +109,15 @@ class Parts:
         draft_of(self._part).replace(self._part)
         sync_folder(self._folder)
         self._first_step = steps_done
+
+    def take(self, file: Path, end_step: int) -> None:
+        """The file itself stays, in case the run stops before its next checkpoint."""
+        try:
+            self._part.hardlink_to(file)
+        except OSError:
+            replace_file(self._part, file.read_bytes())
+        sync_folder(self._folder)
+        self._first_step = end_step
 
     def abandon(self) -> None:
         """Drop what was sent since the last commit."""

@@ -12,6 +12,7 @@ REPORT = "report.html"
 SWEEP_SUMMARY = "sweep.json"
 SWEEP_TABLE = "sweep.csv"
 FAILED_MODEL = "failed_model.mps"
+WAITING = ".marketsim-waiting"  # the stretches of a split run that are not joined yet
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ TABLES = {
     ),
     "commitment": _log("grid:str generator:int64 on:bool", "commitment.mode: day_ahead"),
     "day_ahead": _log("grid:str hours total status:str gap seconds", "commitment.mode: day_ahead"),
+    "seams": _log("grid:str quantity:str id:int64 before after", "--jobs"),
     "dispatch": _large("generator:int64 mw", "dispatch"),
     "flows": _large("branch:int64 mw", "flows"),
     "prices": _large("bus:int64 lmp energy congestion loss", "prices"),

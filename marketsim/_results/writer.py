@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._results.contents import case_tables, planned_columns, running_tables
 from marketsim._results.files import csv_bytes, plain, replace_file, replace_json, sync_folder
-from marketsim._results.folder import cut_back
+from marketsim._results.folder import cut_back, drop_waiting
 from marketsim._results.provenance import versions
 from marketsim._results.state import read_json
 from marketsim._results.streams import Log, Parts
@@ -61,7 +61,7 @@ class RunWriter:
         self._folder = folder
         self._inputs = inputs
         self._scenario = inputs.scenario.resolved()
-        self._columns = planned_columns(inputs)
+        self._columns = planned_columns(inputs, bool(checkpoint.get("seams")))
         self._saved = checkpoint
         self._totals = Totals(inputs, checkpoint["totals"])
         self._logs: dict[str, Log] = {}
@@ -74,6 +74,15 @@ class RunWriter:
         except BaseException:
             self.abandon()
             raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if error:
+            self.abandon()
+        else:
+            self.finish()
 
     @property
     def steps_done(self) -> int:
@@ -105,6 +114,10 @@ class RunWriter:
         if table in self._parts:
             self._parts[table].append(step, grid, columns)
 
+    def take_part(self, table: str, file: Path, end_step: int) -> None:
+        """In place of blocks: a finished Parquet part, from where the table ends to this step."""
+        self._parts[table].take(file, end_step)
+
     def whole(self, table: str, columns: Mapping[str, Column]) -> None:
         if columns.keys() - self._columns[table]:
             raise KeyError(f"{file_name(table)} has the columns {self._columns[table]}")
@@ -117,6 +130,7 @@ class RunWriter:
     def finish(self) -> None:
         if self.steps_done != self._inputs.timeline.steps:
             raise RuntimeError(f"the simulation ended after {self.steps_done} intervals")
+        drop_waiting(self._folder)
         replace_json(self._folder / SUMMARY, self._saved["summary"] | {"complete": True})
         sync_folder(self._folder)
         (self._folder / CHECKPOINT).unlink()

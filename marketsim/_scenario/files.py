@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from marketsim._scenario.keys import Key, format_key
 from marketsim._scenario.paths import map_paths
@@ -25,7 +26,6 @@ def named_files(scenario: Scenario) -> dict[str, Path]:
     return {format_key(key): path for key, path in files_by_key(scenario).items()}
 
 
-def with_files(scenario: Scenario, moved: Mapping[str, str | Path]) -> Scenario:
-    """A copy that looks for some of its files, keyed as in named_files, in other places."""
-    data = map_paths(scenario.resolved(), lambda key, text: str(moved.get(format_key(key), text)))
-    return Scenario(scenario._origin, **data)
+def with_files(keys: dict[str, Any], moved: Mapping[str, str | Path]) -> dict[str, Any]:
+    """A scenario's keys with some of its files, keyed as in named_files, in other places."""
+    return map_paths(keys, lambda key, text: str(moved.get(format_key(key), text)))

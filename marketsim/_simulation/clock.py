@@ -7,7 +7,6 @@ from typing import Any
 
 import simpy
 
-from marketsim._data.timeline import Timeline
 from marketsim._simulation.outcome import ClearedInterval
 
 Activity = Generator[simpy.Event, Any, None]
@@ -25,8 +24,8 @@ class Phase(IntEnum):
 
 
 class Clock:
-    def __init__(self, timeline: Timeline, first_step: int) -> None:
-        self._timeline, self.first_step = timeline, first_step
+    def __init__(self, first_step: int, end_step: int) -> None:
+        self.first_step, self.end_step = first_step, end_step
         self._env = simpy.Environment(first_step * len(Phase))
         self._stopped, self.next_interval = self._env.event(), self._env.event()
         self._error: BaseException | None = None
@@ -40,7 +39,7 @@ class Clock:
 
     def steps(self) -> range:
         """The steps that are still to come."""
-        return range(self.first_step, self._timeline.steps)
+        return range(self.first_step, self.end_step)
 
     def announce(self, interval: ClearedInterval) -> None:
         """Hand an interval to the processes that wait for `next_interval`."""
@@ -51,7 +50,7 @@ class Clock:
         self._env.process(self._guarded(activity))
 
     def run(self) -> None:
-        end = self._env.timeout(self._timeline.steps * len(Phase) - 0.5 - self._env.now)
+        end = self._env.timeout(self.end_step * len(Phase) - 0.5 - self._env.now)
         self._env.run(until=end | self._stopped)
         if self._error:
             raise self._error
@@ -77,7 +76,10 @@ class Process(ABC):
         return {}
 
     def save(self) -> Saved:
-        """All that the process needs to go on: arrays, and dicts and dataclasses of them."""
+        """All that the process needs to go on: arrays, and dicts and dataclasses of them.
+
+        What it adds up over the intervals goes under "sums", so that parts of a run can be joined.
+        """
         return {}
 
     def restore(self, saved: Saved) -> None:  # noqa: B027 (most processes have no state)

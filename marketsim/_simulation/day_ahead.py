@@ -26,6 +26,7 @@ from marketsim._simulation.clock import Activity, Clock, Phase, Process
 from marketsim._simulation.days import Day, day_at, known_service
 from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.initial_conditions import commitment_schedule, initial_conditions
+from marketsim._simulation.recorder import Work
 from marketsim._simulation.schedule import DayAheadSchedule, Positions
 from marketsim._simulation.state import SimulationState
 from marketsim._solver.deadline import time_limit
@@ -47,8 +48,8 @@ class DayAhead(Process):
 
     def run(self, clock: Clock) -> Activity:
         inputs, schedule = self._simulation.inputs, self._simulation.detailed[0].schedule
-        step = schedule.end_step if schedule else 0
-        while step < inputs.timeline.steps:
+        step = schedule.end_step if schedule else clock.first_step
+        while step < clock.end_step:
             yield clock.until(step, Phase.DAY_AHEAD)
             day = day_at(inputs, step)
             dispatch = self._markets(len(day.hours))
@@ -85,8 +86,11 @@ class _Market:
     def clear(self) -> None:
         for grids in self._simulation.commitments:
             began = monotonic()
+            if self._inputs.commits:
+                self._simulation.watch(self._step, Work.COMMITMENT)
             committed = self._commit(grids[0]) if self._inputs.commits else None
             seconds = monotonic() - began
+            self._simulation.watch(self._step, Work.PRICING)
             for each in grids:
                 each.schedule = self._schedule(each, committed.on if committed else None)
                 if committed:

@@ -35,6 +35,15 @@ def day_at(inputs: Inputs, step: int) -> Day:
     return Day(hours, first * per_hour - late, midnight * per_hour - late, per_hour)
 
 
+def market_steps(inputs: Inputs) -> list[int]:
+    """The steps at which a day-ahead market clears: the first, and each midnight."""
+    steps, step = [], 0
+    while inputs.day_ahead is not None and step < inputs.timeline.steps:
+        steps.append(step)
+        step = day_at(inputs, step).end_step
+    return steps
+
+
 def out_for_long(inputs: Inputs, step: int) -> Bools:
     """The units that are out, and will still be out in a day's time."""
     is_out = np.zeros(len(inputs.case.generators), bool)

@@ -17,6 +17,7 @@ class Events(Process):
         self._under_way: Counter[tuple[str, int]] = Counter()
 
     def run(self, clock: Clock) -> Activity:
+        self._simulation.service, self._under_way = self._intact, Counter()
         for outage in sorted(self._simulation.inputs.outages, key=lambda each: each.first_step):
             if outage.end_step < clock.first_step or outage.end_step <= outage.first_step:
                 continue

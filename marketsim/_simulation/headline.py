@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from marketsim._arrays import Floats
 from marketsim._data.inputs import Inputs
+from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.outcome import ClearedInterval
 
@@ -27,7 +29,7 @@ class Headline(Listener):
             "steps": 0,
             "congested": 0,
             "price": np.zeros(len(self._stores)),  # the static grid's, at each store
-            "less_in_store_mwh": np.zeros(len(self._stores)),  # on the FACTS grid, by now
+            "less_in_store_mwh": np.zeros(len(self._stores)),  # on the FACTS grid
             "penalty": {grid.name: 0.0 for grid in inputs.grids.comparisons},
         }
 
@@ -37,7 +39,8 @@ class Headline(Listener):
         sums["congested"] += static.is_congested
         if len(self._stores):
             sums["price"] += static.prices().lmp[self._stores.bus]
-            sums["less_in_store_mwh"] = static.energy_mwh[0] - interval.facts.dispatch.energy_mwh[0]
+            # By interval, since a store's level may jump at a seam.
+            sums["less_in_store_mwh"] += _gained_mwh(static) - _gained_mwh(interval.facts.dispatch)
         for outcome in interval.outcomes:
             if outcome.grid.is_comparison:
                 penalty = outcome.dispatch.penalty * self._inputs.timeline.hours
@@ -52,7 +55,11 @@ class Headline(Listener):
         }
 
     def save(self) -> Saved:
-        return self._sums
+        return {"sums": self._sums}
 
     def restore(self, saved: Saved) -> None:
-        self._sums = saved
+        self._sums = saved["sums"]
+
+
+def _gained_mwh(dispatch: Dispatch) -> Floats:
+    return dispatch.energy_mwh[0] - dispatch.state_before.energy_mwh

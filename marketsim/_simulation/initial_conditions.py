@@ -3,6 +3,7 @@
 import numpy as np
 
 from marketsim._arrays import Bools, Floats
+from marketsim._data.case import Generators
 from marketsim._data.inputs import Inputs
 from marketsim._formulation.interval import InitialConditions, System
 from marketsim._simulation.days import Day, out_for_long
@@ -21,7 +22,7 @@ def initial_conditions(
     """For grids that share a commitment. `in_service` has a row for each hour."""
     units, interval_hours = inputs.case.generators, inputs.timeline.hours
     late_hours = (step - day.first_step) * interval_hours  # if the run starts within an hour
-    was_on, hours, is_free = _history(inputs, grids[0], late_hours)
+    was_on, hours, is_free = _history(inputs, grids[0], step, late_hours)
     # A unit stays committed through a short outage, as it does within a day. A long one stops it.
     goes_on = (was_on | is_free) & ~out_for_long(inputs, step)
     first_period = np.where(goes_on, (~in_service).sum(axis=0), 0)
@@ -50,20 +51,28 @@ def commitment_schedule(
     return CommitmentSchedule(on, on, 1 / per_hour, was_on, initial.hours_in_status)
 
 
-def _history(inputs: Inputs, grid: SimulatedGrid, late_hours: float) -> tuple[Bools, Floats, Bools]:
+def _history(
+    inputs: Inputs, grid: SimulatedGrid, step: int, late_hours: float
+) -> tuple[Bools, Floats, Bools]:
     """Each unit's status and its hours in that at the top of the hour, and whether it is free."""
     if (schedule := grid.schedule) and schedule.commitment:
         was_on, hours = schedule.commitment.history(schedule.end_step - schedule.first_step)
-        # Grids whose units differ only in times that no longer matter have the same past.
-        units = inputs.case.generators
-        stages = np.nan_to_num(units.costs.startup_hours, posinf=0)
-        matter = np.where(
-            was_on, units.min_up_hours, np.maximum(units.min_down_hours, stages.max(axis=0))
+        return (
+            was_on,
+            hours_that_matter(inputs.case.generators, was_on, hours),
+            np.zeros_like(was_on),
         )
-        return was_on, np.where(hours < matter, hours, np.inf), np.zeros_like(was_on)
     given = inputs.initial_status
-    hours = np.where(given.is_given, np.abs(given.hours) - late_hours, np.inf)
-    return given.hours > 0, hours, ~given.is_given
+    is_given = given.is_given & (step == 0)  # A warm-up that begins later knows nothing.
+    hours = np.where(is_given, np.abs(given.hours) - late_hours, np.inf)
+    return is_given & (given.hours > 0), hours, ~is_given
+
+
+def hours_that_matter(units: Generators, is_on: Bools, hours: Floats) -> Floats:
+    """A time in one status is infinite once it restricts nothing, so that such pasts are equal."""
+    stages = np.nan_to_num(units.costs.startup_hours, posinf=0)
+    enough_off = np.maximum(units.min_down_hours, stages.max(axis=0))
+    return np.where(hours < np.where(is_on, units.min_up_hours, enough_off), hours, np.inf)
 
 
 def _hours_to_ramp_down(system: System, grids: list[SimulatedGrid]) -> Floats:

@@ -49,4 +49,4 @@ class ClearedInterval:
 
     @property
     def facts(self) -> Outcome:
-        return next(each for each in self.outcomes if each.grid is FACTS)
+        return next(each for each in self.outcomes if each.grid == FACTS)

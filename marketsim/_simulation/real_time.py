@@ -14,6 +14,7 @@ from marketsim._simulation.fast_start import FastStart
 from marketsim._simulation.grids import FactsGrid, SimulatedGrid
 from marketsim._simulation.late_stops import with_late_stops
 from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.recorder import Work
 from marketsim._simulation.schedule import DayAheadSchedule
 from marketsim._simulation.state import SimulationState
 
@@ -32,15 +33,18 @@ class RealTime(Process):
 
     def _clear(self, step: int) -> ClearedInterval:
         simulation, began = self._simulation, time.perf_counter()
+        simulation.watch(step, Work.DISPATCH)
         common = simulation.intervals.real_time(step, simulation.service)
         dispatch = partial(self._dispatch, step, common)
         outcomes = self._fast_start.adjusted(step, dispatch) if self._fast_start else dispatch()
         seconds, static = time.perf_counter() - began, outcomes[0]
         if simulation.inputs.timeline.is_due(step, simulation.inputs.scenario.milp_check.every):
+            simulation.watch(step, Work.MILP_CHECK)
             for at, each in enumerate(simulation.detailed):
-                if each.grid is FACTS and isinstance(each, FactsGrid):
+                if each.grid == FACTS and isinstance(each, FactsGrid):
                     outcomes[at] = milp_checked(each, outcomes[at], static)
         for each in simulation.comparisons:
+            simulation.watch(step, Work.COMPARISONS)
             schedule = static.schedule and with_late_stops(
                 static.schedule, each, simulation.horizon, step
             )

@@ -1,9 +1,21 @@
 """Where a simulation sends what it finds. docs/results.md lists the tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from enum import StrEnum
 from typing import Any, Protocol
 
 from marketsim._arrays import Column
+
+
+class Work(StrEnum):
+    COMMITMENT = "the commitment"
+    PRICING = "day-ahead prices"
+    DISPATCH = "the dispatch"
+    MILP_CHECK = "the MILP check"
+    COMPARISONS = "comparisons"
+
+
+Watch = Callable[[int, Work], None]  # It is told the step, and the work that begins.
 
 
 class Recorder(Protocol):

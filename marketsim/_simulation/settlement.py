@@ -138,10 +138,12 @@ class Settlement(Listener):
         return {"settlement": {name: _totals(books) for name, books in self._books.items()}}
 
     def save(self) -> Saved:
-        return self._books
+        sums = {grid: dict(books) for grid, books in self._books.items()}
+        return {"today": {grid: books.pop("today") for grid, books in sums.items()}, "sums": sums}
 
     def restore(self, saved: Saved) -> None:
-        self._books = saved
+        today = saved["today"]
+        self._books = {grid: sums | {"today": today[grid]} for grid, sums in saved["sums"].items()}
 
     def _table(self) -> dict[str, list[object]]:
         table: dict[str, list[object]] = {}

@@ -5,14 +5,14 @@ from marketsim._formulation.interval import Horizon
 from marketsim._formulation.interval_builder import IntervalBuilder, Service
 from marketsim._sced.sced import Markets, Sced
 from marketsim._simulation.grids import METHODS, Shared
-from marketsim._simulation.recorder import Recorder
+from marketsim._simulation.recorder import Recorder, Watch
 
 
 class SimulationState:
     """Events change `service`. The day-ahead market and fast starts change a grid's `schedule`."""
 
-    def __init__(self, inputs: Inputs, recorder: Recorder) -> None:
-        self.inputs, self.recorder = inputs, recorder
+    def __init__(self, inputs: Inputs, recorder: Recorder, watch: Watch) -> None:
+        self.inputs, self.recorder, self.watch = inputs, recorder, watch
         self.intervals = IntervalBuilder(inputs)
         self.system, self.service = self.intervals.system, Service.intact(inputs.case)
         ahead = inputs.lookahead_steps

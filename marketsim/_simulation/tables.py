@@ -7,10 +7,10 @@ import numpy as np
 from marketsim._arrays import Column
 from marketsim._formulation.reserves import reserve_offers
 from marketsim._sced.dispatch import Dispatch
+from marketsim._simulation.changes import Changes, Status
 from marketsim._simulation.clock import Listener, Saved
-from marketsim._simulation.device_log import DeviceLog, DeviceRecord
 from marketsim._simulation.headline import loss_columns
-from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.outcome import ClearedInterval
 from marketsim._simulation.state import SimulationState
 
 
@@ -18,7 +18,10 @@ class Tables(Listener):
     def __init__(self, simulation: SimulationState) -> None:
         inputs, case = simulation.inputs, simulation.inputs.case
         self._inputs, self._recorder = inputs, simulation.recorder
-        self._devices = DeviceLog(inputs, self._recorder)
+        self.changes = Changes(inputs, self._recorder)
+        # At a seam, the changes are logged only once the part before it has ended.
+        self.seam: int | None = None
+        self.at_seam: Status | None = None
         counts = len(case.generators), len(case.branches), len(case.links), len(case.stores)
         self._units, self._branches, self._links, self._stores = (np.arange(n) + 1 for n in counts)
         self._products = np.array([product.name for product in inputs.reserves], dtype=object)
@@ -32,17 +35,16 @@ class Tables(Listener):
             self._violations(*where)
             self._contingencies(*where)
             self._large_tables(*where)
-            self._commitment(outcome)
 
     def publish_totals(self) -> dict[str, Any]:
-        self._devices.publish_totals()
+        self.changes.publish_totals()
         return {}
 
     def save(self) -> Saved:
-        return {"devices": self._devices.record}
+        return self.changes.save()
 
     def restore(self, saved: Saved) -> None:
-        self._devices.record = DeviceRecord(**saved["devices"])
+        self.changes.restore(saved)
 
     def _interval(self, interval: ClearedInterval) -> None:
         facts, variable = interval.facts, self._inputs.actual.variable
@@ -52,7 +54,12 @@ class Tables(Listener):
             row[f"{name}_penalty"], row[f"{name}_status"] = dispatch.penalty, dispatch.status
             if len(variable):
                 row[f"{name}_curtailment_mw"] = float(dispatch.unused_mw(variable).sum())
-        row["setpoint_changes"], row["reversals"] = self._devices.log(facts)
+        self.changes.add_to_record(facts)
+        if interval.step == self.seam:
+            self.at_seam = Status.of(interval)
+            self.changes.follow(self.at_seam)
+        else:
+            row |= self.changes.log(interval.step, Status.of(interval))
         row["load_mw"] = float(facts.dispatch.data.load_mw[0].sum())
         row["saving"] = (row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours
         row["sign_source"] = facts.dispatch.with_devices.sign_source
@@ -82,16 +89,6 @@ class Tables(Listener):
             for branch, setpoint in zip(dispatch.devices.branch, setpoints.tolist(), strict=True):
                 row = {"outage": lost + 1, "branch": int(branch) + 1, "setpoint": setpoint}
                 self._recorder.row("contingency_setpoints", step, **row)
-
-    def _commitment(self, outcome: Outcome) -> None:
-        schedule, step = outcome.schedule, outcome.step
-        if schedule is None or schedule.commitment is None:
-            return
-        on = schedule.commitment.on[step - schedule.first_step]
-        before = schedule.commitment.before(step - schedule.first_step) if step else True
-        for unit in np.flatnonzero(on != before).tolist():
-            row = {"grid": outcome.grid.name, "generator": unit + 1, "on": bool(on[unit])}
-            self._recorder.row("commitment", step, **row)
 
     def _large_tables(self, step: int, grid: str, dispatch: Dispatch) -> None:
         stored, data = self._inputs.scenario.output.tables, dispatch.data

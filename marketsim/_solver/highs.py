@@ -36,6 +36,11 @@ def new_highs(**options: bool | float | str) -> highspy.Highs:
     return highs
 
 
+def use_one_thread() -> None:
+    """For a worker process. HiGHS keeps the number of threads of its first solve."""
+    new_highs(threads=1).run()
+
+
 def load(
     highs: highspy.Highs, program: Program, bounds: BoundsAndCosts, integral: bool = False
 ) -> None:

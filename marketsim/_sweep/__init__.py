@@ -1,38 +1,42 @@
 """Every combination of a scenario's swept keys, run in parallel."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 from marketsim._errors import InputError, RunError
-from marketsim._results.folder import default_folder, refuse_foreign_files, sole_writer
+from marketsim._progress import Progress
+from marketsim._results.folder import refuse_foreign_files, sole_writer
 from marketsim._results.state import check_format, read_json, read_state
 from marketsim._results.tables import REPORT, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
 from marketsim._scenario.scenario import Scenario
-from marketsim._sweep.cluster import run_on_cluster
-from marketsim._sweep.jobs import Failure, Job, combinations
-from marketsim._sweep.local import run_locally
+from marketsim._sweep.jobs import Job, combinations, local_chain
+from marketsim._sweep.remote import remote_chain
 from marketsim._sweep.table import Sweep, figures_of
+from marketsim._workers import workers
+from marketsim._workers.chains import Failure
 
 _SECONDS_BETWEEN_TABLES = 2
 
 
 def run_sweep(
     scenario: Scenario,
-    out: Path | None,
+    out: Path,
+    go_on: str,
     *,
     jobs: int | None = None,
     scheduler: str | None = None,
-    progress: Callable[[str, int, int], None] = lambda *_: None,
+    progress: Progress = lambda *_: None,
 ) -> Sweep:
-    """Run what `out` does not hold yet. A combination that fails is recorded, not raised."""
+    """Run what `out` does not hold yet. A combination that fails is recorded, not raised.
+
+    `go_on` is the command that a stopped sweep is finished with.
+    """
     if not scenario.sweep:
         raise InputError(
             f"{scenario.where('sweep')}: nothing to sweep. List keys and their values, as in "
             "sweep: {facts.place.count: [5, 10]}"
         )
-    folder = (out or default_folder(scenario.name)).absolute()
-    go_on = f"Finished runs are kept: the same command with --out {folder} goes on from there"
+    folder, go_on = out.absolute(), f"Finished runs are kept. Go on with:\n{go_on}"
     try:
         with sole_writer(folder):
             _check_folder(folder)
@@ -44,6 +48,8 @@ def run_sweep(
             write_report(folder)
     except OSError as error:
         raise RunError(f"{folder}: cannot write: {error.strerror or error}. {go_on}") from error
+    except RunError as error:
+        raise RunError(f"{str(error).rstrip('.')}. {go_on}") from error
     except KeyboardInterrupt as interrupt:
         interrupt.add_note(go_on)
         raise
@@ -59,9 +65,7 @@ def _check_folder(folder: Path) -> None:
         refuse_foreign_files(folder, [SWEEP_TABLE, REPORT], own=[])
 
 
-def _run_missing(
-    sweep: Sweep, jobs: int | None, scheduler: str | None, progress: Callable[[str, int, int], None]
-) -> None:
+def _run_missing(sweep: Sweep, jobs: int | None, scheduler: str | None, progress: Progress) -> None:
     runs = {one.job.folder: one.job for one in sweep.combinations if isinstance(one.job, Job)}
     missing = [job for job in runs.values() if not _collect(sweep, job)]
     sweep.skipped = len(runs) - len(missing)
@@ -81,10 +85,10 @@ def _run_missing(
 
     progress("Sweeping", sweep.skipped, len(runs))
     try:
-        if missing and scheduler:
-            run_on_cluster(missing, scheduler, jobs, finished)
-        elif missing:
-            run_locally(missing, jobs, finished)
+        if missing:
+            chain = local_chain if scheduler is None else remote_chain
+            with workers(jobs, scheduler) as run_chains:
+                run_chains([chain(job, finished) for job in missing])
     finally:
         if has_good_input:
             sweep.write()

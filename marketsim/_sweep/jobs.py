@@ -2,18 +2,20 @@
 
 import hashlib
 import json
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import product
 from pathlib import Path
 from typing import Any
 
 import marketsim
-from marketsim._errors import InputError, RunError
+from marketsim._errors import InputError
 from marketsim._results.folder import slug
 from marketsim._scenario.paths import map_paths
 from marketsim._scenario.scenario import Scenario, apply_keys
+from marketsim._workers.chains import Chain, Failure
 
 RUNS = "runs"
 
@@ -25,24 +27,30 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Failure:
-    message: str
-    bad_input: bool = False
-
-    @classmethod
-    def of(cls, error: BaseException) -> "Failure":
-        expected = isinstance(error, InputError | RunError)
-        message = str(error) if expected else f"{type(error).__name__}: {error}"
-        return cls(message, isinstance(error, InputError))
-
-
-@dataclass(frozen=True)
 class Combination:
     values: dict[str, Any]  # by swept key
     job: Job | Failure  # a failure if the values make no valid scenario
 
 
 Finished = Callable[[Job, Failure | None], None]
+
+
+def run_job(job: Job, _: None = None) -> tuple[None, Failure | None]:
+    """Run a combination, or finish it if it was stopped. As a task, it passes nothing on."""
+    from marketsim._run import run_scenario  # the process that hands out jobs needs no solver
+    from marketsim._solver.highs import use_one_thread
+
+    use_one_thread()
+    try:
+        run_scenario(job.scenario, job.folder, resume=True, report=False)
+    except Exception as error:
+        return None, Failure.of(error)
+    return None, None
+
+
+def local_chain(job: Job, finished: Finished) -> Chain:
+    """Its process writes straight into the sweep's folder."""
+    return Chain(deque([partial(run_job, job)]), partial(finished, job), partial(finished, job))
 
 
 def combinations(scenario: Scenario, folder: Path) -> list[Combination]:

@@ -10,7 +10,8 @@ from marketsim._results.provenance import versions
 from marketsim._results.tables import FORMAT_VERSION, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
 from marketsim._scenario.rules import sweep_warnings
 from marketsim._scenario.scenario import Scenario
-from marketsim._sweep.jobs import Combination, Failure, Job
+from marketsim._sweep.jobs import Combination, Job
+from marketsim._workers.chains import Failure
 
 _ALWAYS = (
     "complete",

@@ -79,7 +79,7 @@ def test_the_value_shown_for_more_range_is_what_more_range_saves(tmp_path):
 
 @pytest.mark.parametrize(("stop_at", "stored"), [(2, 0), (8, 5)])
 def test_an_unfinished_run_says_how_much_its_page_covers(tmp_path, stop_at, stored):
-    def interrupt(_, done, __):
+    def interrupt(_, done, *rest):
         if done == stop_at:
             raise KeyboardInterrupt
 

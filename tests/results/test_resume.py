@@ -102,7 +102,7 @@ def test_placed_devices_are_kept_and_not_placed_again(tmp_path, monkeypatch):
     )
     unbroken = simulate(path, tmp_path / "unbroken")
     stop_at(path, tmp_path / "out", 8)
-    monkeypatch.setattr(_run, "place_devices", None)
+    monkeypatch.setattr(_run.start, "place_devices", None)
     assert_same_run(simulate(path, tmp_path / "out", resume=True), unbroken)
     assert len(unbroken.events)
 
@@ -177,7 +177,7 @@ def test_a_solver_failure_leaves_the_model_and_a_run_to_resume(tmp_path, monkeyp
 
     with monkeypatch.context() as patch:
 
-        def break_solver(phase, done, total):
+        def break_solver(phase, done, *_):
             if done == 7:
                 error = highspy.HighsModelStatus.kSolveError
                 patch.setattr(highspy.Highs, "getModelStatus", lambda _: error)
@@ -195,10 +195,10 @@ def test_a_solver_failure_leaves_the_model_and_a_run_to_resume(tmp_path, monkeyp
 
 
 def test_an_unfinished_run_of_another_release_is_not_resumed(tmp_path, monkeypatch):
-    path, out, versions = write_scenario(tmp_path), tmp_path / "out", _run.versions()
+    path, out, versions = write_scenario(tmp_path), tmp_path / "out", _run.start.versions()
     stop_at(path, out, 8)
     before = contents(out)
-    monkeypatch.setattr(_run, "versions", lambda: versions | {"marketsim": "9.0.0"})
+    monkeypatch.setattr(_run.start, "versions", lambda: versions | {"marketsim": "9.0.0"})
     with pytest.raises(InputError, match=rf"was {versions['marketsim']} and is now 9\.0\.0"):
         simulate(path, out, resume=True)
     assert contents(out) == before

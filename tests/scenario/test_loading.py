@@ -171,7 +171,7 @@ def test_a_path_is_relative_to_where_it_was_given(load, tmp_path, monkeypatch):
         "reserves[0].mw": elsewhere / "d.csv",
         "sweep.network.case[0]": tmp_path / "b.m",
     }
-    moved = with_files(scenario, {"reserves[0].mw": tmp_path / "e.csv"})
+    moved = Scenario(**with_files(scenario.resolved(), {"reserves[0].mw": tmp_path / "e.csv"}))
     assert named_files(moved) == named_files(scenario) | {"reserves[0].mw": tmp_path / "e.csv"}
 
 

@@ -200,7 +200,7 @@ def test_a_day_with_events_resumes_to_the_same_result(dispatch, tmp_path):
     assert (whole.switching["open"] != "").any()
     assert set(whole.switching["status"]) <= {"optimal", "certified"}
 
-    def stop(_, done, __):
+    def stop(_, done, *__):
         if done == 8:
             raise KeyboardInterrupt
 

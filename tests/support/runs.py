@@ -93,7 +93,7 @@ class Stop(Exception):
 
 
 def stop_at(path, out, step, *changes):
-    def progress(phase, done, total):
+    def progress(phase, done, *_):
         if phase == "Simulating" and done == step:
             raise Stop
 

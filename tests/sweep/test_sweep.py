@@ -1,11 +1,15 @@
-import json
+import logging
 import os
+import pickle
 import shutil
 import signal
-import subprocess
 import sys
+import time
+from collections import deque
 from contextlib import suppress
+from functools import partial
 
+import dask
 import pandas as pd
 import psutil
 import pytest
@@ -14,8 +18,11 @@ import marketsim
 from marketsim._audit import audit_run
 from marketsim._results.sweeps import read_sweep
 from marketsim._scenario.scenario import load_scenario
-from marketsim._sweep import local
-from marketsim._sweep.jobs import Job, combinations
+from marketsim._sweep.jobs import Job, combinations, local_chain
+from marketsim._sweep.remote import remote_chain
+from marketsim._workers import workers
+from marketsim._workers.chains import Chain
+from marketsim._workers.local import pool_size
 from tests.support.runs import (
     assert_same_run,
     cli,
@@ -87,14 +94,32 @@ def test_a_job_that_kills_its_process_fails_alone(tmp_path):
     good = Job(load_scenario(write_scenario(tmp_path)), tmp_path / "good")
     outcomes = {}
     jobs = [Job(Deadly(), tmp_path / "bad"), good]
-    local.run_locally(jobs, 2, lambda job, failure: outcomes.update({job.folder.name: failure}))
+
+    def finished(job, failure):
+        outcomes[job.folder.name] = failure
+
+    with workers(2, None) as run_chains:
+        run_chains([local_chain(job, finished) for job in jobs])
     assert outcomes["good"] is None
     assert "died" in outcomes["bad"].message
 
 
+def test_a_pool_keeps_to_the_limit_of_windows(monkeypatch):
+    assert pool_size(100, 80) == 80
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert (pool_size(100, 80), pool_size(8, 80)) == (61, 8)
+
+
+def test_a_task_for_a_cluster_holds_no_path(tmp_path):
+    job = Job(load_scenario(write_scenario(tmp_path)), tmp_path / "out")
+    chain = remote_chain(job, print)
+    assert b"pathlib" in pickle.dumps(job)
+    assert b"pathlib" not in pickle.dumps([chain.tasks, [load() for load in chain.needs.values()]])
+
+
 def test_no_process_outlives_a_killed_sweep(tmp_path):
-    time = {"start": "2024-03-01", "duration": "2d", "interval": "1min"}
-    path, out = write_scenario(tmp_path, time=time, sweep={RANGE: [0.1]}), tmp_path / "out"
+    days = {"start": "2024-03-01", "duration": "2d", "interval": "1min"}
+    path, out = write_scenario(tmp_path, time=days, sweep={RANGE: [0.1]}), tmp_path / "out"
     sweep = start_cli("sweep", path, "--out", out)
     wait_until(lambda: list(out.glob("runs/*/checkpoint.json")), sweep)
     assert "another marketsim process" in cli("sweep", path, "--out", out).stderr
@@ -104,34 +129,6 @@ def test_no_process_outlives_a_killed_sweep(tmp_path):
     assert marketsim.load_results(run).summary["complete"] is False
 
 
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler and two workers on loopback."""
-    pytest.importorskip("distributed")
-    processes = []
-
-    def start(role, *arguments):
-        command = [sys.executable, "-m", "dask", role, "--host", "127.0.0.1", "--no-dashboard"]
-        command += ["--dashboard-address", "127.0.0.1:0", *arguments]
-        environment = os.environ | {"TMPDIR": str(tmp_path)}
-        processes.append(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
-
-    def address():
-        with suppress(OSError, ValueError):
-            return json.loads((tmp_path / "scheduler.json").read_text())["address"]
-
-    try:
-        start("scheduler", "--port", "0", "--scheduler-file", tmp_path / "scheduler.json")
-        wait_until(address, processes[0])
-        for _ in range(2):
-            start("worker", address(), "--no-nanny", "--nthreads", "1")
-        yield address(), processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
-
-
 def is_running_a_job(worker):
     with suppress(psutil.Error):
         files = psutil.Process(worker.pid).open_files()
@@ -139,10 +136,10 @@ def is_running_a_job(worker):
 
 
 def test_a_cluster_needs_no_shared_files_and_outlives_a_worker(tmp_path, cluster):
-    address, workers = cluster
+    address, processes = cluster
     swept = {"facts.devices[1].branch": [6, 99], RANGE: [0.1, 0.2, 0.3, 0.4]}
     path, out = write_scenario(tmp_path / "client", sweep=swept), tmp_path / "out"
-    for worker in workers:
+    for worker in processes:
         worker.send_signal(signal.SIGSTOP)
     sweep = start_cli("sweep", path, "--out", out, "--scheduler", address, "--quiet")
     try:
@@ -153,10 +150,10 @@ def test_a_cluster_needs_no_shared_files_and_outlives_a_worker(tmp_path, cluster
             count = lambda dask_scheduler: len(dask_scheduler.tasks)  # noqa: E731
             wait_until(lambda: client.run_on_scheduler(count) >= 10, sweep)
         hidden = path.parent.rename(tmp_path / "hidden")
-        workers[0].send_signal(signal.SIGCONT)
-        wait_until(lambda: is_running_a_job(workers[0]), sweep)
-        workers[0].kill()
-        workers[1].send_signal(signal.SIGCONT)
+        processes[0].send_signal(signal.SIGCONT)
+        wait_until(lambda: is_running_a_job(processes[0]), sweep)
+        processes[0].kill()
+        processes[1].send_signal(signal.SIGCONT)
         message = sweep.communicate(timeout=120)[1]
     finally:
         sweep.kill()
@@ -171,6 +168,27 @@ def test_a_cluster_needs_no_shared_files_and_outlives_a_worker(tmp_path, cluster
     assert_same_run(returned, alone)
     assert returned.summary["scenario"] == alone.summary["scenario"]
     assert audit_run(returned.folder).passed
+
+
+def test_a_task_that_kills_a_clusters_only_worker_fails_alone():
+    distributed = pytest.importorskip("distributed")
+    outcomes = {}
+
+    def chain(name, task):
+        note = partial(outcomes.__setitem__, name)
+        return Chain(deque([task]), note, note, needs={"shared": lambda: 7})
+
+    chains = [chain(n, lambda _, shared: (None, time.sleep(0.1) or shared)) for n in range(3)]
+    chains.insert(1, chain("bad", lambda *_: os._exit(1)))
+    options = {"threads_per_worker": 1, "dashboard_address": None, "silence_logs": logging.CRITICAL}
+    with (
+        dask.config.set({"distributed.scheduler.allowed-failures": 0}),
+        distributed.LocalCluster(n_workers=1, host="127.0.0.1", **options) as own,
+        workers(None, own.scheduler_address) as run_chains,
+    ):
+        run_chains(chains)
+    assert "died" in outcomes.pop("bad").message
+    assert outcomes == {0: 7, 1: 7, 2: 7}
 
 
 def test_a_wrong_scheduler_address_is_bad_input(tmp_path):

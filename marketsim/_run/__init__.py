@@ -1,0 +1,121 @@
+"""One run, from a scenario to a folder of results."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from marketsim._data.inputs import Inputs
+from marketsim._errors import InputError, RunError
+from marketsim._inputs.plausibility import input_warnings
+from marketsim._inputs.read import read_inputs
+from marketsim._progress import Progress
+from marketsim._results.folder import sole_writer
+from marketsim._results.reader import Results
+from marketsim._results.tables import REPORT
+from marketsim._results.writer import RunWriter, stored_devices
+from marketsim._run.advice import Advice, advising
+from marketsim._run.pace import Pace
+from marketsim._run.start import starting_point
+from marketsim._scenario.scenario import Scenario, load_scenario
+from marketsim._simulation.simulate import Simulation
+from marketsim._split import SplitRun
+from marketsim._split.plan import TOO_SHORT
+from marketsim._studies.prepare import validate
+from marketsim._workers import workers
+
+
+def run(
+    scenario: str | Path | dict[str, Any] | Scenario,
+    out: str | Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Results:
+    """Simulate a scenario, given as a YAML file's path, a dict or a `Scenario`.
+
+    The results go to the folder `out`. Without it they go to a temporary folder, which lasts as
+    long as the returned `Results`. A folder that holds a run needs `resume` or `overwrite`.
+    Raises `InputError` for bad input and `RunError` if the run stops.
+    """
+    loaded = load_scenario(scenario)
+    if out is not None:
+        return run_scenario(loaded, Path(out), resume=resume, overwrite=overwrite)
+    if resume:
+        raise InputError("resume needs out, the folder of the run to finish")
+    folder = Path(tempfile.mkdtemp(prefix="marketsim-"))
+    try:
+        results = run_scenario(loaded, folder)
+    except BaseException as error:
+        if not isinstance(error, RunError | KeyboardInterrupt):  # These point to the folder.
+            shutil.rmtree(folder, ignore_errors=True)
+        raise
+    weakref.finalize(results, shutil.rmtree, folder, ignore_errors=True)
+    return results
+
+
+def checked_inputs(scenario: Scenario) -> Inputs:
+    """Read and check all input. Nothing is solved or written."""
+    inputs = read_inputs(scenario)
+    notes = (*inputs.notes, *validate(inputs))
+    return replace(inputs, notes=notes, warnings=input_warnings(inputs))
+
+
+def run_scenario(
+    scenario: Scenario,
+    out: Path,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    advice: Advice | None = None,
+    progress: Progress = lambda *_: None,
+    warn: Callable[[str], None] = lambda _: None,
+    report: bool = True,
+) -> Results:
+    """Simulate into the folder `out`, which is left alone unless all input is good.
+
+    `warn` gets the warnings about the input before anything is solved.
+    """
+    if resume and overwrite:
+        raise InputError("--resume and --overwrite exclude each other")
+    folder, advice = Path(out), advice or Advice(Path(out))
+    advice.is_ours = resume
+    progress("Reading input", 0, 0)
+    inputs = checked_inputs(scenario)
+    for warning in inputs.warnings:
+        warn(warning)
+    with advising(advice), workers(jobs, scheduler) as run_chains, sole_writer(folder):
+        if start := starting_point(folder, inputs, resume, overwrite, jobs, progress):
+            inputs = replace(inputs, devices=stored_devices(start))
+            if jobs > 1 and not start["seams"]:
+                warn(TOO_SHORT)
+            with RunWriter(folder, inputs, start) as writer:
+                advice.is_ours = True
+                if start["seams"] or scheduler is not None:
+                    split = SplitRun(folder, inputs, writer, start, progress)
+                    run_chains(split.chains(is_remote=scheduler is not None))
+                    split.join()
+                else:
+                    _simulate(inputs, writer, start, progress)
+        if report and (start or not (folder / REPORT).exists()):
+            progress("Writing the report", 0, 0)
+            _write_report(folder)
+    return Results(folder)
+
+
+def _write_report(folder: Path) -> None:
+    from marketsim._report import write_report  # a sweep's workers never need the plotting library
+
+    write_report(folder)
+
+
+def _simulate(inputs: Inputs, writer: RunWriter, start: dict[str, Any], progress: Progress) -> None:
+    done, steps = start["steps_done"], inputs.timeline.steps
+    if done < steps:
+        Simulation(inputs, writer, Pace(inputs, done, progress)).run(done, steps, start["state"])
+    progress("Simulating", steps, steps)

@@ -1,0 +1,73 @@
+"""Whether a folder may be used, and where the run in it goes on."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from marketsim._data.inputs import Inputs
+from marketsim._errors import InputError
+from marketsim._progress import Progress
+from marketsim._results.contents import planned_columns
+from marketsim._results.folder import (
+    check_intact,
+    clear_run,
+    drop_waiting,
+    refuse_foreign_files,
+    run_files,
+)
+from marketsim._results.provenance import differences, versions
+from marketsim._results.state import read_state
+from marketsim._results.tables import FAILED_MODEL, REPORT, SUMMARY
+from marketsim._results.writer import first_checkpoint
+from marketsim._scenario.keys import Origin
+from marketsim._scenario.scenario import Scenario
+from marketsim._split.plan import with_seams
+from marketsim._studies.prepare import place_devices
+
+
+def starting_point(
+    folder: Path, inputs: Inputs, resume: bool, overwrite: bool, jobs: int, progress: Progress
+) -> dict[str, Any] | None:
+    """The checkpoint to go on from, or None if the folder holds the finished run."""
+    summary, checkpoint = read_state(folder) if (folder / SUMMARY).exists() else (None, None)
+    if summary and not (resume or overwrite):
+        raise InputError(
+            f"{folder}: holds a run already. Use --overwrite to replace it"
+            + ("" if summary["complete"] else ", or --resume to finish it")
+        )
+    needed = run_files(planned_columns(inputs, is_split=jobs > 1))
+    own = run_files(summary["tables"]) if summary else []
+    if summary and resume:
+        _refuse_changes(folder, summary, inputs)
+        if summary["complete"]:
+            return None
+        if checkpoint:
+            check_intact(folder, checkpoint, inputs.scenario.output.checkpoint_intervals)
+            refuse_foreign_files(folder, needed, own)
+            for stale in (FAILED_MODEL, REPORT):
+                (folder / stale).unlink(missing_ok=True)
+            return with_seams(checkpoint, inputs, jobs)
+    refuse_foreign_files(folder, needed, own)
+    progress("Placing devices", 0, 0)
+    devices, placement = place_devices(inputs)
+    if summary:
+        clear_run(folder, summary)
+    drop_waiting(folder)
+    inputs = replace(inputs, devices=devices)
+    return with_seams(first_checkpoint(inputs, placement, list(inputs.notes)), inputs, jobs)
+
+
+def _refuse_changes(folder: Path, summary: dict[str, Any], inputs: Inputs) -> None:
+    # Read as a scenario, the stored one gains the defaults of keys that came after it.
+    stored = Scenario(Origin(label=str(folder / SUMMARY)), **summary["scenario"] | {"sweep": {}})
+    changes = differences(
+        summary | {"scenario": stored.resolved()}, inputs.scenario.resolved(), inputs.file_hashes
+    )
+    before, now = summary["versions"]["marketsim"], versions()["marketsim"]
+    if before != now and not summary["complete"]:
+        changes.append(f"marketsim was {before} and is now {now}")
+    if changes:
+        raise InputError(
+            f"{folder}: cannot resume, because the input has changed: {'; '.join(changes[:5])}. "
+            "Undo that, or start again with --overwrite"
+        )
