@@ -24,9 +24,8 @@ from harness.checkouts import CHECKOUT, source_tree
 from harness.checks import TOLERANCE, Failure
 from harness.markdown import figure, print_table
 from harness.process import keep_to_one_core
-from harness.scenarios import INTERVALS_A_DAY, POLISH, scenario
+from harness.scenarios import NAMES, named
 
-POLISH_INTERVAL = "polish-interval"
 SAME_MW = 1e-5
 MEASURES: dict[str, Callable[[Run], float]] = {
     "whole run, s": lambda run: run.seconds.sum(),
@@ -44,9 +43,9 @@ def parse_options() -> argparse.Namespace:
     add(
         "scenarios",
         nargs="*",
-        default=[POLISH_INTERVAL, "rts-day"],
+        default=["polish-interval", "rts-day"],
         metavar="SCENARIO",
-        help=f"a file, a shipped scenario's name, or {POLISH_INTERVAL}",
+        help=f"a file, a shipped scenario's name, or one of {', '.join(NAMES)}",
     )
     add("--repeats", type=int, default=3, metavar="N", help="runs of each side")
     add("--clock", choices=CLOCKS, default="cpu", help="by the wall, the sides take turns")
@@ -58,9 +57,9 @@ def parse_options() -> argparse.Namespace:
 
 
 def scenario_file(name: str, bench: Bench) -> Path:
-    if name == POLISH_INTERVAL:  # It runs for a week, so that the set-up counts for little.
+    if keys := named(name, bench.new_path(".csv")):
         path = bench.new_path(".yaml")
-        path.write_text(yaml.safe_dump(scenario(POLISH, 7 * INTERVALS_A_DAY)))
+        path.write_text(yaml.safe_dump(keys))
         return path
     for path in (Path(name), CHECKOUT / "scenarios" / f"{name}.yaml"):
         if path.is_file():

@@ -36,7 +36,7 @@ Solve = Callable[[Range], Solution | None]
 class Committed:
     on: Bools  # periods x committable units
     objective: float
-    gap: float
+    bound: float
     status: str  # optimal or time_limit
     level: RelaxationLevel
 
@@ -81,8 +81,8 @@ class _Search:
             status = "optimal"
         except OutOfTime:
             status = "time_limit"
-        gap, level = relative_gap(self._objective, self._bound), self._problem.instance.level
-        return Committed(self._incumbent, self._objective, gap, status, level)
+        level = self._problem.instance.level
+        return Committed(self._incumbent, self._objective, self._bound, status, level)
 
     def _search(self) -> bool:
         if (relaxed := self._relaxation(self._free, self._solve, -np.inf)) is None:
@@ -90,7 +90,9 @@ class _Search:
         self._bound = relaxed.lower_bound
         if self._stage_one:
             self._consider(self._stage_one.on, self._solve)
-        if not self._is_close():
+        if len(self._on) == 1:  # One hour's MILP is small, and takes less time than a dive.
+            self._consider(relaxed.x[self._on] > _WHOLE, self._solve)
+        elif not self._is_close():
             self._round(relaxed)
         while not self._is_close():
             size = self._problem.size

@@ -28,10 +28,11 @@ _SHRINK = 0.3
 class Effort:
     steps: int
     least_gain: float  # that is worth a step, as a share of the objective
+    idle_steps: int  # that gain less, but move the devices less
 
 
 # Later intervals start from set-points that were just the best, and go on improving them.
-FIRST, LATER = Effort(40, 1e-9), Effort(4, 1e-6)
+FIRST, LATER = Effort(40, 1e-9, 40), Effort(4, 1e-6, 1)
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,7 @@ def _improved(
     if best is None:
         return None
     radius, last_move = ranges.high - ranges.low, np.zeros(len(ranges.low))
+    idle_steps = 0
     for step in range(effort.steps + 1):
         if step:  # The first step has weighed all the guesses.
             rule, known = SIGN_RULES["carry"], replace(known, last_signs=best.all_signs)
@@ -121,7 +123,9 @@ def _improved(
         if abs(gain) <= tolerance:  # Its prices then fit our dispatch, and let the devices respond.
             best = replace(best, pricing=proposal.pricing)
         is_slight = gain <= max(tolerance, effort.least_gain * abs(best.objective))
-        if step == effort.steps or (is_slight and distance(proposal) >= distance(best) - 1e-9):
+        moves_less = distance(proposal) < distance(best) - 1e-9
+        idle_steps += is_slight
+        if step == effort.steps or (is_slight and not moves_less) or idle_steps > effort.idle_steps:
             break
         size, move = problem.size, proposal.all_setpoints - best.all_setpoints
         source = (best if step else proposal).sign_source

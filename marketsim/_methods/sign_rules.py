@@ -92,6 +92,8 @@ def _moving_least(problem: Problem, rule: SignRule, best: Candidate) -> Candidat
     # A point within the tolerance of a curved cost, or a flow that passes through zero, may be as
     # cheap with no move at all.
     is_curved = _is_slight(problem, best) if problem.has_losses else problem.is_quadratic
+    about = problem.instance.linearisation
+    is_curved &= about is None or about.flow_mw is None  # A mere proposal will be tested anyway.
     if not is_curved and not pinned_at_zero(problem, best).any():
         return moved
     if (problem.setpoints(moved.x) == problem.ranges.last).all():

@@ -16,6 +16,7 @@ from marketsim._solver.simplex import Solver
 AnySolver = Solver | QuadraticSolver | LossSolver | TangentLp
 
 _ITERATIONS_PER_PERIOD = 150
+_MOST_PERIODS_TO_FIX = 13
 
 
 class WarmStart(Enum):
@@ -59,6 +60,8 @@ class WarmStarts:
         if lp in _SEARCHES or market.has_flows:
             new_solver = partial(Solver, program)
         else:
+            # Where rows tie the columns together, fixing some of them costs more than it saves.
+            fixable *= not market.horizon.system.reserves and periods <= _MOST_PERIODS_TO_FIX
             new_solver = partial(Solver, program, fixable, _ITERATIONS_PER_PERIOD * periods)
         if market.horizon.system.network.has_losses:
             if lp is WarmStart.LP_RELAXATION:  # A bound and some signs are all that it gives.

@@ -37,13 +37,20 @@ def initial_conditions(
     return InitialConditions(was_on, hours, is_free, first_period, must_be_on, in_service & rested)
 
 
+def of_one_hour(initial: InitialConditions, hour: int) -> InitialConditions:
+    """For units that switch at no cost, the past only says whether they must or may be on."""
+    nobody, one = np.zeros_like(initial.was_on), slice(hour, hour + 1)
+    free = nobody, np.full(len(nobody), np.inf), ~nobody, 0 * initial.first_period
+    return InitialConditions(*free, initial.must_be_on[one], initial.may_be_on[one])
+
+
 def commitment_schedule(
     initial: InitialConditions, committable: Bools, chosen: Bools, per_hour: int, late_steps: int
 ) -> CommitmentSchedule:
     """`chosen` is by hour and committable unit. The schedule has `per_hour` periods in each."""
     on = np.ones((len(chosen) + 1, len(committable)), dtype=bool)
     on[:-1, committable] = chosen
-    at_first = np.take_along_axis(on, initial.first_period[None], axis=0)[0]
+    at_first = np.take_along_axis(on, initial.first_period.clip(max=len(chosen))[None], axis=0)[0]
     was_on = np.where(initial.is_free, at_first, initial.was_on)
     on = np.repeat(on[:-1], per_hour, axis=0)
     is_early = np.arange(len(on))[:, None] < np.maximum(initial.first_period * per_hour, late_steps)

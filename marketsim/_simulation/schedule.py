@@ -120,6 +120,12 @@ class Positions:
             dispatch.stored_energy_price,
         )
 
+    @staticmethod
+    def in_a_row(each: "list[Positions]") -> "Positions":
+        """Several follow each other only where there is no storage."""
+        by_field = zip(*(vars(positions).values() for positions in each), strict=True)
+        return Positions(*map(np.concatenate, by_field))
+
     def storage_target(self, system: System, hours: float) -> StorageTarget:
         """Where the schedule has each store, so many hours after its start."""
         hour = min(int(hours - 1e-9), len(self.energy_price) - 1)

@@ -14,6 +14,8 @@ METHODS: list[dict[str, Any]] = [
     {"solver": "simplex"},
     {"solver": "simplex", "simplex_strategy": 4, "presolve": "off"},  # primal
     {"solver": "ipm"},
+    {"solver": "simplex", "presolve": "off"},
+    {"solver": "simplex", "presolve": "off", "simplex_scale_strategy": 0},
 ]
 
 

@@ -3,16 +3,17 @@
 from dataclasses import dataclass
 from itertools import count
 
+import highspy
 import numpy as np
 
-from marketsim._arrays import Floats
+from marketsim._arrays import Bools, Floats
 from marketsim._solver.cold import solve_cold
 from marketsim._solver.highs import Status, run
 from marketsim._solver.persistent import PersistentModel
 from marketsim._solver.program import BoundsAndCosts, Program
 from marketsim._solver.reduced_cost_fixing import ReducedCostFixing
 
-_MOST_RESTARTS = 2_000
+_MOST_RESTARTS = 26
 _ENTRIES_PER_ITERATION = 1_000  # a large, dense LP gets a higher limit, as its restarts cost more
 _NOISE = 1e-9  # of the largest multiplier
 _ORDERLY = Status.kOptimal, Status.kObjectiveBound, Status.kIterationLimit
@@ -56,6 +57,15 @@ class Solver:
                 break
         return solution if solution and solution.lower_bound < cutoff else None
 
+    def basic(self) -> tuple[Bools, Bools] | None:
+        """The columns and the rows that were basic at the last optimum."""
+        status, basic = self._model.highs.getBasicVariables()
+        if status != highspy.HighsStatus.kOk:
+            return None
+        rows, columns = (np.zeros(count, dtype=bool) for count in self._program.shape)
+        columns[self._model.active[basic[basic >= 0]]] = rows[-1 - basic[basic < 0]] = True
+        return columns, rows
+
     def _run(
         self, bounds: BoundsAndCosts, limit: float, x: Floats
     ) -> tuple[Floats, Solution | None] | None:
@@ -68,8 +78,10 @@ class Solver:
         highs, transposed = self._model.highs, self._program.transposed
         fixed_cost, by_size = float(bounds.cost @ x), len(transposed.data) // _ENTRIES_PER_ITERATION
         highs.setOptionValue("objective_bound", limit - fixed_cost)
-        highs.setOptionValue("simplex_iteration_limit", max(self._iteration_limit, by_size))
-        for _ in range(_MOST_RESTARTS):
+        for restart in range(_MOST_RESTARTS):
+            # The limit grows, since a restart undoes the perturbation that keeps it from cycling.
+            most = max(self._iteration_limit, by_size) * 1.3**restart
+            highs.setOptionValue("simplex_iteration_limit", int(most))
             status, found = run(highs), highs.getSolution()
             if status not in _ORDERLY and highs.getDualRayExist()[1]:
                 ray = highs.getDualRay()[2]

@@ -106,7 +106,9 @@ def test_without_a_secure_dispatch_the_excess_is_priced(mode, tmp_path):
 
 
 def test_prices_fit_the_dispatch_when_the_search_stops_early(tmp_path, monkeypatch):
-    monkeypatch.setattr("marketsim._methods.facts.FIRST", Effort(steps=4, least_gain=0.05))
+    monkeypatch.setattr(
+        "marketsim._methods.facts.FIRST", Effort(steps=4, least_gain=0.05, idle_steps=4)
+    )
     for seed in range(4):
         grid = random_grid(seed)
         results = secure(tmp_path, grid, steerable(grid, seed, 3), "preventive")

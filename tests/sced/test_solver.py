@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, linprog, minimize
 from scipy.sparse import csr_array
 
 from marketsim._solver import cold
+from marketsim._solver.active_set import ActiveSet
 from marketsim._solver.deadline import OutOfTime, time_limit
 from marketsim._solver.highs import SolverFailure
 from marketsim._solver.program import BoundsAndCosts, Program
@@ -66,6 +69,31 @@ def test_a_subproblem_has_the_optimum_of_the_whole(seed):
         found = smaller.solve(program.bounds.copy())
         assert found.objective == pytest.approx(from_scratch(program))
         assert found.objective == pytest.approx(program.bounds.cost @ found.x)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_an_active_set_gives_the_optimum_or_nothing(seed):
+    random = np.random.default_rng(seed)
+    program, hessian = random_program(random), np.repeat([1.0, 0.0], [6, 2])
+    bounds, solver, active_set = program.bounds, Solver(program), ActiveSet(program, hessian)
+    answered = 0
+    for _ in range(8):
+        bounds.cost[:] += random.normal(0, 0.3, 8)
+        bounds.row_upper[:] = random.uniform(0, 2, 4)
+        expected = minimize(
+            lambda x: bounds.cost @ x + hessian @ x**2 / 2,
+            np.zeros(8),
+            bounds=[(0, 5)] * 8,
+            constraints=LinearConstraint(program.matrix.toarray(), ub=bounds.row_upper),
+            options={"ftol": 1e-12},
+        )
+        if found := active_set.solve(bounds):
+            answered += 1
+            assert found.x == pytest.approx(expected.x, abs=1e-4)
+        # The LP with the optimum's gradient as its cost has the same binding rows.
+        solver.solve(replace(bounds.copy(), cost=bounds.cost + hessian * expected.x))
+        active_set.start_from(bounds, expected.x, solver.basic())
+    assert answered
 
 
 def test_an_outer_time_limit_holds_and_the_solver_survives_it():

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import linprog
 
 from marketsim._audit import audit_run
-from marketsim._simulation import day_ahead
+from marketsim._simulation import clearing
 from tests.support.case_files import line
 from tests.support.plain import by_row, devices_on, hourly, run
 from tests.support.small_market import EXACT, audited, evening, market, warned
@@ -123,7 +123,7 @@ def test_the_stated_gap_covers_the_error_of_quadratic_costs(gap, tmp_path):
 
 def test_both_stages_share_one_time_limit(tmp_path, monkeypatch):
     """The first stage takes all of the time, so the FACTS grid keeps its answer."""
-    now, commit = [0], day_ahead.commit
+    now, commit = [0], clearing.commit
 
     def slow(*arguments):
         found = commit(*arguments)
@@ -133,9 +133,9 @@ def test_both_stages_share_one_time_limit(tmp_path, monkeypatch):
     units = [{"bus": 1, "cost": 10}, {"min_mw": 20, "cost": 30, "cost_no_load": 300}]
     scenario = market(tmp_path, units, [line(1, 2, rating=40), line(1, 2, rating=100)])
     keys = evening(tmp_path, [1.0]) | {"facts": devices_on([0])}
-    monkeypatch.setattr(day_ahead, "commit", slow)
-    monkeypatch.setattr(day_ahead, "monotonic", lambda: now[0])
-    monkeypatch.setattr(day_ahead._Market, "_twin", lambda _, grid: grid)
+    monkeypatch.setattr(clearing, "commit", slow)
+    monkeypatch.setattr(clearing, "monotonic", lambda: now[0])
+    monkeypatch.setattr(clearing.Clearing, "_twin", lambda _, grid: grid)
     results = audited(tmp_path, scenario, **keys, commitment=EXACT | {"facts": "own"})
     assert results.day_ahead.status.tolist() == ["optimal", "time_limit"]
     assert results.day_ahead.total.tolist() == pytest.approx([1700, 1700])
