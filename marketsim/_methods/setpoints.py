@@ -55,10 +55,14 @@ def _optimal_face(problem: Problem, optimum: Solution) -> BoundsAndCosts:
     face, market = optimum.bounds.copy(), problem.model.market
     face.cost[:] = 0
     stays = np.abs(optimum.reduced_cost) > ZERO_PRICE
-    stays[market.columns["output"][:, market.curves.quadratic]] = True
+    # A strictly convex cost has one best output, so its tangents can go.
+    curves = market.curves
+    stays[market.columns["output"][:, curves.quadratic]] = True
+    stays[market.columns["segment"][:, curves.tangents]] = True
     face.lower[stays] = face.upper[stays] = optimum.x[stays]
     at_lower = (optimum.dual > ZERO_PRICE) & np.isfinite(face.row_lower)
     at_upper = (optimum.dual < -ZERO_PRICE) & np.isfinite(face.row_upper)
     face.row_upper[at_lower] = face.row_lower[at_lower]
     face.row_lower[at_upper] = face.row_upper[at_upper]
+    face.deactivate_rows(market.rows["on_curve"][:, : len(curves.quadratic)])
     return face

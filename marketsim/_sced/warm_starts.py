@@ -57,15 +57,17 @@ class WarmStarts:
     def _new_solver(self, lp: WarmStart) -> AnySolver:
         program, market = self._model.program, self._model.market
         fixable, periods = market.program.shape[1], market.horizon.periods
+        moves_tangents = market.curves.tangents and lp not in _FIXED_TANGENTS
         if lp in _SEARCHES or market.has_flows:
             new_solver = partial(Solver, program)
         else:
             # Where rows tie the columns together, fixing some of them costs more than it saves.
             fixable *= not market.horizon.system.reserves and periods <= _MOST_PERIODS_TO_FIX
-            new_solver = partial(Solver, program, fixable, _ITERATIONS_PER_PERIOD * periods)
+            fixable *= not moves_tangents
+            limit, is_optional = _ITERATIONS_PER_PERIOD * periods, lp is WarmStart.LEAST_MOVEMENT
+            new_solver = partial(Solver, program, fixable, limit, True, is_optional)
         if market.horizon.system.network.has_losses:
             if lp is WarmStart.LP_RELAXATION:  # A bound and some signs are all that it gives.
                 return TangentLp(self._model, new_solver())
             return LossSolver(self._model, new_solver)
-        moves_tangents = market.curves.tangents and lp not in _FIXED_TANGENTS
         return QuadraticSolver(new_solver(), program, market) if moves_tangents else new_solver()

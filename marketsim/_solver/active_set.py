@@ -15,7 +15,7 @@ from marketsim._arrays import Bools, Floats, Ints
 from marketsim._solver.program import BoundsAndCosts, Program, padded
 
 _TOLERANCE = 1e-7  # HiGHS's own, for feasibility and for reduced costs
-_MOST_GUESSES = 6
+_MOST_GUESSES = 8
 _MOST_FREE_PER_CURVED, _FEW = 2, 200  # With more linear columns, the simplex method is quicker.
 # With its zeros shifted so far, the matrix factors without pivoting. Refinement undoes the shift.
 _SHIFT, _MOST_REFINEMENTS = 1e-7, 12

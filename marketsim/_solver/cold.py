@@ -19,15 +19,17 @@ METHODS: list[dict[str, Any]] = [
 ]
 
 
-def solve_cold(program: Program, bounds: BoundsAndCosts) -> highspy.Highs | None:
-    """A HiGHS that holds the optimum, or None if there is none."""
+def solve_cold(
+    program: Program, bounds: BoundsAndCosts, is_optional: bool = False
+) -> highspy.Highs | None:
+    """A HiGHS that holds the optimum, or None if there is none. An optional LP gets one try."""
     for options in METHODS:
         highs = new_highs(**options)
         load(highs, program, bounds)
         status = run(highs)
         if status == Status.kOptimal:
             return highs
-        if status == Status.kInfeasible:
+        if status == Status.kInfeasible or is_optional:
             return None
     if _least_violation(program, bounds) > 1e-6:
         return None

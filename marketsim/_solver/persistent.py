@@ -11,15 +11,18 @@ from marketsim._solver.program import BoundsAndCosts, Program
 
 # The rows are in MW and their coefficients are at most about 1, so scaling would only cost time.
 WARM: dict[str, Any] = {"presolve": "off", "solver": "simplex", "simplex_scale_strategy": 0}
+_DEVEX = 1
 _MOST_SINGLE_EDITS = 48  # past this, passing the matrix again is quicker
 
 
 class PersistentModel:
     """It has every row, but only the `active` columns. Reduced-cost fixing sets the others."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: Program, few_pivots: bool) -> None:
         self._program = program
         self.highs: Any = new_highs(**WARM)  # highspy's stubs lack some of its methods
+        if few_pivots:  # Steepest-edge weights take a solve for every row, after each new row.
+            self.highs.setOptionValue("simplex_dual_edge_weight_strategy", _DEVEX)
         self._values, self._edits = program.values, -1  # as last sent
         self.forget()
 

@@ -32,13 +32,21 @@ class Solution:
 
 
 class Solver:
-    def __init__(self, program: Program, fixable: int = 0, iteration_limit: int = 2_000) -> None:
+    def __init__(
+        self,
+        program: Program,
+        fixable: int = 0,
+        iteration_limit: int = 2_000,
+        few_pivots: bool = False,
+        is_optional: bool = False,
+    ) -> None:
         """The first `fixable` columns have finite lower bounds. Only `rewrite` may edit them.
 
-        A low `iteration_limit` suits an LP that is often infeasible.
+        A low `iteration_limit` suits an LP that is often infeasible. `few_pivots` is for one that
+        changes little between solves. For an optional LP, None may also mean that HiGHS failed.
         """
-        self._program, self._model = program, PersistentModel(program)
-        self._iteration_limit = iteration_limit
+        self._program, self._model = program, PersistentModel(program, few_pivots)
+        self._iteration_limit, self._is_optional = iteration_limit, is_optional
         self._fixing = ReducedCostFixing(self._model, fixable)
 
     def solve(self, bounds: BoundsAndCosts, cutoff: float = np.inf) -> Solution | None:
@@ -106,7 +114,7 @@ class Solver:
         return None
 
     def _solve_cold(self, bounds: BoundsAndCosts) -> Solution | None:
-        highs = solve_cold(self._program, bounds)
+        highs = solve_cold(self._program, bounds, self._is_optional)
         self._fixing.clear()
         self._model.forget()
         if highs is None:

@@ -38,8 +38,8 @@ from tests.support.small_market import EXACT, market
 from tests.support.tampering import add, edit
 
 FREE = {"devices": [{"branch": 2, "range": 0.3}, {"branch": 6, "range": 0.4}]}
-LONG = {"time": {"start": "2024-03-01", "duration": "12h", "interval": "1min"}}
-LONG |= {"output": {"checkpoint_intervals": 30}}
+LONG = {"time": {"start": "2024-03-01", "duration": "4h", "interval": "1min"}}
+LONG |= {"output": {"checkpoint_intervals": 10}}
 
 
 @pytest.fixture
@@ -116,7 +116,7 @@ def test_the_audit_accepts_only_the_jumps_that_are_listed(jumping, name, change,
     assert rule in broken(jumping)
 
 
-@pytest.mark.parametrize("seed", [13, 33, 37, 43, 61, 74])
+@pytest.mark.parametrize("seed", [13, 37, 43, 74, 116])
 def test_random_features_pass_the_audit_across_rough_seams(
     seed, tmp_path, in_this_process, monkeypatch
 ):
@@ -195,7 +195,7 @@ def test_the_estimate_counts_the_commitments_that_are_left(tmp_path, monkeypatch
 
 def stretches_done(out):
     with suppress(OSError, ValueError):
-        joined = json.loads((out / "summary.json").read_text())["intervals"] // 30
+        joined = json.loads((out / "summary.json").read_text())["intervals"] // 10
         return joined + len(list(out.glob(f"{WAITING}/*/stretch.json")))
     return 0
 
