@@ -11,6 +11,7 @@ from marketsim._arrays import Bools, Floats
 from marketsim._data.case import Costs
 
 TANGENTS = 15  # for each quadratic unit, the two at its ends included
+_MOST_IN_A_COMMITMENT = 40  # tangents, which stay in place there
 
 
 class CostCurves:
@@ -75,7 +76,7 @@ def breakpoints(
         mw = np.unique(np.clip([least_mw, *costs.kink_mw[own], most_mw], least_mw, most_mw))
         past_mw = np.maximum(mw[:, None] - costs.kink_mw[own], 0)
         return mw, costs.no_load[unit] + past_mw @ costs.kink_step[own]
-    for count in range(2, TANGENTS + 1):
+    for count in range(2, _MOST_IN_A_COMMITMENT + 1):
         points, step_mw = np.linspace(least_mw, most_mw, count, retstep=True)
         mw = np.array([least_mw, *(points[1:] - step_mw / 2), most_mw])
         cost = costs.no_load[unit] + curvature * mw**2

@@ -1,5 +1,6 @@
 """Solving the unit commitment, with network limits added as they are violated."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -20,9 +21,11 @@ from marketsim._solver.subproblem import Subproblem
 
 _WHOLE = 1e-6
 _POLISH_NODES, _POLISHES = 50, 3
+_WINDOW_HOURS, _WINDOW_STEP = 12, 8
 _NEARLY = 0.6
 _CHEAP_STEP = 0.15  # of the gap
 _SLIGHT = 0.02  # of the gap
+_PATIENCE = 6  # rounds of cuts at the root, where one may gain nothing and the next much
 # These parts of HiGHS's search take much of its time here, and find little.
 _LEAN = dict.fromkeys(
     ["mip_find_analytic_centre", "mip_heuristic_run_feasibility_jump", "mip_detect_symmetry"], False
@@ -72,6 +75,7 @@ class _Search:
         self._free = self._range(problem.bounds())
         # If time runs out before any answer, every unit that may run does.
         self._incumbent, self._objective, self._bound = self._free[1] > 0.5, np.inf, -np.inf
+        self._understated = 0.0
 
     def run(self) -> Committed | None:
         """None if no commitment keeps the hard limits."""
@@ -85,7 +89,7 @@ class _Search:
         return Committed(self._incumbent, self._objective, self._bound, status, level)
 
     def _search(self) -> bool:
-        if (relaxed := self._relaxation(self._free, self._solve, -np.inf)) is None:
+        if (relaxed := self._relaxation(self._free, self._solve, *[-np.inf] * _PATIENCE)) is None:
             return False
         self._bound = relaxed.lower_bound
         if self._stage_one:
@@ -96,7 +100,9 @@ class _Search:
             self._round(relaxed)
         while not self._is_close():
             size = self._problem.size
-            result = self._try_milp(self._free, self._gap, 0.9)
+            # The MILP leaves room for what its tangents understate.
+            gap = max(self._gap - self._understated / max(abs(self._objective), 1), self._gap / 2)
+            result = self._try_milp(self._free, gap, 0.9)
             self._bound = max(self._bound, result.bound)
             if result.timed_out and not self._is_close():
                 raise OutOfTime
@@ -117,16 +123,24 @@ class _Search:
         def solve(on: Range) -> Solution | None:
             return smaller.solve(self._bounds(on))
 
-        allowance = self._gap * abs(self._bound)
         if start := self._relaxation((least, most), solve, relaxed.objective):
-            self._dive(start, solve, _CHEAP_STEP * allowance)
-        if self._is_close():
-            return
-        self._reserve_cuts.add_for_a_milp(relaxed.x, least < most)
-        stops = {"objective_target": self._bound + allowance, "mip_max_nodes": _POLISH_NODES}
+            self._dive(start, solve, _CHEAP_STEP * self._gap * abs(self._bound))
+        if not self._is_close():
+            self._reserve_cuts.add_for_a_milp(relaxed.x, least < most)
+            self._polish((least, most), np.abs(share - self._incumbent).sum(axis=1))
+
+    def _polish(self, on: Range, rounded_by_hour: Floats) -> None:
+        """Short MILPs: of a few hours each, first those that were rounded most, and then of all."""
+        target = self._bound + self._gap * abs(self._bound)
+        stops = {"objective_target": target, "mip_max_nodes": _POLISH_NODES}
+        for window in sorted(_windows(len(self._on)), key=lambda each: -rounded_by_hour @ each):
+            least, most = (np.where(window[:, None], each, self._incumbent) for each in on)
+            self._try_milp((least, most), self._gap / 20, 0.3, **stops)
+            if self._is_close():
+                return
         for _ in range(_POLISHES):
             size = self._problem.size
-            result = self._try_milp((least, most), self._gap / 5, 0.5, **stops)
+            result = self._try_milp(on, self._gap / 5, 0.5, **stops)
             lacked_rows = relative_gap(self._objective, result.objective) > self._gap / 5
             if self._is_close() or self._problem.size == size or not lacked_rows:
                 break
@@ -172,19 +186,23 @@ class _Search:
         while solution := solve((on, on)):
             if not any(self._add_violated(solution.x)):
                 output_mw = solution.x[self._market.columns["output"]]
-                cost = solution.objective + self._market.part(Generators).understated(output_mw, on)
-                if cost < self._objective:
-                    self._incumbent, self._objective = on, cost
+                understated = self._market.part(Generators).understated(output_mw, on)
+                if (cost := solution.objective + understated) < self._objective:
+                    self._incumbent, self._objective, self._understated = on, cost, understated
                 return
 
-    def _relaxation(self, on: Range, solve: Solve, last: float) -> Solution | None:
-        """It keeps the network's limits. Reserve cuts are added while they raise its cost."""
+    def _relaxation(self, on: Range, solve: Solve, *before: float) -> Solution | None:
+        """It keeps the network's limits. Reserve cuts are added while they raise its cost.
+
+        `before` has a cost for each round of cuts over which the rise is judged.
+        """
+        costs = deque(before, len(before))
         while solution := solve(on):
             added_limits, added_cuts = self._add_violated(solution.x)
-            has_risen = relative_gap(solution.objective, last) > _SLIGHT * self._gap
+            has_risen = relative_gap(solution.objective, costs[0]) > _SLIGHT * self._gap
             if not (added_limits or (added_cuts and has_risen)):
                 break
-            last = solution.objective
+            costs.append(solution.objective)
         return solution
 
     def _add_violated(self, x: Floats) -> tuple[bool, bool]:
@@ -204,3 +222,10 @@ class _Search:
 
     def _solve(self, on: Range) -> Solution | None:
         return self._problem.solve(self._bounds(on), WarmStart.COMMITMENT)
+
+
+def _windows(hours: int) -> list[Bools]:
+    """Overlapping parts of the horizon. A short one has none."""
+    hour = np.arange(hours)
+    firsts = range(0, hours - _WINDOW_HOURS // 2, _WINDOW_STEP) if hours > _WINDOW_HOURS else ()
+    return [(first <= hour) & (hour < first + _WINDOW_HOURS) for first in firsts]

@@ -18,10 +18,12 @@ class Day:
     gap: float = 0.0  # $ by which a commitment may exceed the cheapest
     timed_out: bool = False
     found_commitment: bool = True
+    is_bounded: bool = False
 
     def add_commitment(self, row: dict[str, Any]) -> None:
         """Each grid has a row, also where they share one commitment."""
         self.timed_out |= row["status"] == "time_limit"
+        self.is_bounded |= row["status"] == "bounded"
         if math.isfinite(row["gap"]):
             self.gap = max(self.gap, float(row["gap"] * abs(row["total"])))
         else:
@@ -73,6 +75,8 @@ class Totals:
             sums["ac_diverged"] += not row["converged"]
         elif table == "day_ahead":
             self._day(time).add_commitment(row)
+        elif table == "seams":
+            sums["jumps"] += row["quantity"] != "setpoint"
         if table in ("milp_checks", "switching"):
             sums[f"{table}_{row['status']}"] += 1
 

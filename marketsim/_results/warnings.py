@@ -23,6 +23,7 @@ def warnings(summary: Summary, totals: Totals, inputs: Inputs) -> list[str]:
         *_few_days(summary, totals),
         *_commitments(summary, totals, inputs),
         *_unproved(summary, totals),
+        *_seams(totals),
     ]
 
 
@@ -110,6 +111,11 @@ def _commitments(summary: Summary, totals: Totals, inputs: Inputs) -> Iterator[s
             f"{count:,} of the day-ahead commitments {_UNPROVED['time_limit']}, "
             "so a cheaper commitment may exist."
         )
+    if count := sum(day.is_bounded for day in days):
+        yield (
+            f"{count:,} of the day-ahead commitments could not be proved within commitment.gap; "
+            "day_ahead.csv has the gap that was."
+        )
     gap = summary.get("commitment_gap_total", 0)
     if _CENT <= abs(summary["saving_total"]) <= gap:
         effect = "Both grids follow one commitment, but a cheaper one could change the saving"
@@ -118,6 +124,14 @@ def _commitments(summary: Summary, totals: Totals, inputs: Inputs) -> Iterator[s
         yield (
             f"The saving is within the commitment's gap of {whole_dollars(gap)}. {effect}. "
             "Lower commitment.gap to be sure."
+        )
+
+
+def _seams(totals: Totals) -> Iterator[str]:
+    if totals.sums["jumps"]:
+        yield (
+            "Units or stores jump to another state where the parts of the run meet, so the costs "
+            "and the saving differ from an unbroken run's; see seams.csv."
         )
 
 

@@ -1,6 +1,7 @@
 """Clearing some hours of a day-ahead market together: a commitment, and its dispatch."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from time import monotonic
@@ -22,9 +23,11 @@ from marketsim._sced.sced import Markets, Sced
 from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.initial_conditions import commitment_schedule
 from marketsim._simulation.state import SimulationState
-from marketsim._solver.deadline import time_limit
+from marketsim._solver.deadline import OutOfTime, time_limit
 
 _MOST_LOSS_ESTIMATES = 3
+
+Dispatcher = Callable[[SimulatedGrid, Bools | None], Dispatch]
 
 
 @dataclass(frozen=True)
@@ -64,22 +67,29 @@ class Clearing:
             with time_limit(deadline - monotonic()):
                 return commit(sced, data, grid.state, keys.gap, stage_one)
 
+        def in_time(dispatch: Dispatcher, on: Bools | None) -> Dispatch | None:
+            with suppress(OutOfTime), time_limit(deadline - monotonic()):
+                return dispatch(grid, on)
+            return None
+
         if (twin := self._twin(grid)) not in self._first_stages:
             first_stage = partial(solve, Sced(self._models.commitment), None)
             self._first_stages[twin] = self._with_losses(
-                first_stage, data, partial(self._dcopf, grid), None
+                first_stage, data, partial(in_time, self._dcopf), None
             )
         first, devices = self._first_stages[twin], _hourly_devices(grid)
         if not len(devices):
             return first
-        flow_mw = self._dcopf(grid, first.on).flow_mw
+        if (nominal := in_time(self._dcopf, first.on)) is None:
+            return replace(first, status="time_limit")
+        flow_mw = nominal.flow_mw
         stage_one = StageOne(first.on, np.where(flow_mw[:, devices.branch].ravel() >= 0, 1, -1))
         second_stage = partial(solve, Sced(self._models.commitment, devices), stage_one)
         found = self._with_losses(
-            second_stage, data.as_soft_as(first.level), partial(self.dispatch, grid), first
+            second_stage, data.as_soft_as(first.level), partial(in_time, self.dispatch), first
         )
         # If the devices stay idle under it, it differs from the first only by the luck of a search.
-        if self.dispatch(grid, found.on).own:
+        if found.on is first.on or self.dispatch(grid, found.on).own:
             return first if found.status == "optimal" else replace(first, status=found.status)
         return found
 
@@ -87,26 +97,28 @@ class Clearing:
         self,
         solve: Callable[[IntervalData], Committed],
         data: IntervalData,
-        dispatch: Callable[[Bools | None], Dispatch],
+        dispatch: Callable[[Bools | None], Dispatch | None],
         last: Committed | None,
     ) -> Committed:
         """A commitment takes the losses of the last one's dispatch as load.
 
         If its own losses then break a limit that it kept, it is made again with those.
+        `dispatch` gives None once the time has run out.
         """
-        network, with_losses = self._simulation.system.network, data
+        network = self._simulation.system.network
+        if not network.has_losses:
+            return _or_last(solve(data), last)
+        dispatched = dispatch(last.on if last else None)
         for _ in range(_MOST_LOSS_ESTIMATES):
-            if network.has_losses:
-                flow_mw = dispatch(last.on if last else None).flow_mw
-                lost_mw = [network.at_buses(mw) for mw in network.losses_mw(flow_mw)]
-                with_losses = replace(data, load_mw=data.load_mw + lost_mw)
-            found = solve(with_losses)
-            if last and found.objective == np.inf:  # The time ran out before any answer.
-                return replace(last, status=found.status)
-            if not network.has_losses or dispatch(found.on).level <= found.level:
+            flows_mw = network.losses_mw(dispatched.flow_mw) if dispatched else ()
+            lost_mw = [network.at_buses(mw) for mw in flows_mw] or 0
+            last = _or_last(solve(replace(data, load_mw=data.load_mw + lost_mw)), last)
+            if last.status == "time_limit" or (dispatched := dispatch(last.on)) is None:
+                return replace(last, status="time_limit")
+            if dispatched.level <= last.level:
                 break
-            last = found
-        return found
+        assert last
+        return last
 
     def dispatch(self, grid: SimulatedGrid, on: Bools | None) -> Dispatch:
         """The hourly dispatch of a commitment, with the grid's devices."""
@@ -150,6 +162,11 @@ class Clearing:
         ours, theirs = (vars(self._initial[each]).values() for each in (grid, static))
         is_alike = all(map(np.array_equal, ours, theirs)) and grid.starts_like(static.state)
         return static if is_alike else grid
+
+
+def _or_last(found: Committed, last: Committed | None) -> Committed:
+    """The last commitment stands if the time ran out before any answer."""
+    return replace(last, status=found.status) if last and found.objective == np.inf else found
 
 
 def _key(grid: SimulatedGrid, on: Bools | None) -> tuple[SimulatedGrid, bytes]:

@@ -28,6 +28,7 @@ from marketsim._simulation.state import SimulationState
 from marketsim._solver.mip import relative_gap
 
 _COST_ERROR = 0.05  # of the gap
+_SOLVER_ERROR = 1e-6
 _MOST_SHARES = 4  # of the time that is left, for one hard hour
 
 
@@ -94,17 +95,19 @@ class DayAhead(Process):
         self, step: int, clearings: list[Clearing], grids: list[SimulatedGrid]
     ) -> list[Bools]:
         self._simulation.watch(step, Work.COMMITMENT)
-        began, found = monotonic(), list[Committed]()
-        deadline = began + self._inputs.scenario.commitment.time_limit.total_seconds()
+        began, found, keys = monotonic(), list[Committed](), self._inputs.scenario.commitment
+        deadline = began + keys.time_limit.total_seconds()
         for done, clearing in enumerate(clearings):
             share = min(_MOST_SHARES / (len(clearings) - done + _MOST_SHARES - 1), 1)
             found.append(clearing.commit(grids[0], share * (deadline - monotonic())))
         total = sum(each.objective for each in found)
+        gap = relative_gap(total, sum(each.bound for each in found))
+        ended = "optimal" if gap <= keys.gap + _SOLVER_ERROR else "bounded"
         row = {
             "hours": sum(len(each.on) for each in found),
             "total": total,
-            "status": "optimal" if all(f.status == "optimal" for f in found) else "time_limit",
-            "gap": relative_gap(total, sum(each.bound for each in found)),
+            "status": ended if all(f.status == "optimal" for f in found) else "time_limit",
+            "gap": gap,
             "seconds": monotonic() - began,
         }
         for each in grids:

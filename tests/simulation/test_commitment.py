@@ -7,6 +7,7 @@ from scipy.optimize import linprog
 
 from marketsim._audit import audit_run
 from marketsim._simulation import clearing
+from marketsim._solver import deadline
 from tests.support.case_files import line
 from tests.support.plain import by_row, devices_on, hourly, run
 from tests.support.small_market import EXACT, audited, evening, market, warned
@@ -104,7 +105,7 @@ def test_reserve_cuts_cost_what_awards_would(seed, tmp_path):
     assert results.day_ahead.total[0] == pytest.approx(best)
 
 
-@pytest.mark.parametrize("gap", [0.02, 0.001])
+@pytest.mark.parametrize("gap", [0.02, 0.001, 1e-6])
 def test_the_stated_gap_covers_the_error_of_quadratic_costs(gap, tmp_path):
     curvatures, idle = np.array([0.3, 0.5, 0.9]), np.array([300, 420, 380])
     units = [
@@ -119,6 +120,29 @@ def test_the_stated_gap_covers_the_error_of_quadratic_costs(gap, tmp_path):
     day = results.day_ahead.iloc[0]
     assert day.total * (1 - day.gap) <= best + 1e-6
     assert best - 1e-6 <= results.summary["static_total"] <= day.total + 1e-6
+    assert day.status == ("bounded" if gap == 1e-6 else "optimal")
+    assert (day.gap > gap) == (gap == 1e-6) == bool(warned(results, "could not be proved"))
+
+
+@pytest.mark.parametrize("calls", [1, 2, 3])
+def test_the_time_may_run_out_while_losses_are_estimated(calls, tmp_path, monkeypatch):
+    now, left, dcopf = [0], [calls], clearing.dcopf
+
+    def slow(*arguments):
+        left[0] -= 1
+        now[0] += 1000 * (left[0] == 0)
+        return dcopf(*arguments)
+
+    for module in (clearing, deadline):
+        monkeypatch.setattr(module, "monotonic", lambda: now[0])
+    monkeypatch.setattr(clearing, "dcopf", slow)
+    units = [{"bus": 1, "cost": 10}, {"min_mw": 20, "cost": 30, "cost_no_load": 300}]
+    scenario = market(tmp_path, units, [line(1, 2, rating=400, r=0.01)])
+    scenario["network"]["losses"] = True
+    results = audited(tmp_path, scenario, **evening(tmp_path, [0.5]), commitment=EXACT)
+    # The first DC-OPF estimates the losses, and the second checks the commitment.
+    day = results.day_ahead.iloc[0]
+    assert (day.status, day.gap == np.inf) == ("time_limit" if calls < 3 else "optimal", calls == 1)
 
 
 def test_both_stages_share_one_time_limit(tmp_path, monkeypatch):
