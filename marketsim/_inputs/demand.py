@@ -34,7 +34,7 @@ class Demand:
     fixed_mw: Floats
 
 
-def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
+def load_series(scenario: Scenario, own: RtsSeries | None, notes: list[str]) -> list[LoadSeries]:
     load = scenario.load
     if load is None:
         entries = own.load() if own else []
@@ -52,6 +52,9 @@ def load_series(scenario: Scenario, own: RtsSeries | None) -> list[LoadSeries]:
     else:
         path = packaged_profile(load.profile, scenario.where("load", "profile")) or load.profile
         entries = [_entry(listed_series(path, load.day_ahead, load), load, packaged=False)]
+        for key, read in {"by": load.read_by, "unit": load.read_unit}.items():
+            if key in load.model_fields_set and getattr(load, key) != read:
+                notes.append(f"A change table is read with load.{key}: {read}.")
 
     if not isinstance(scenario.dispatch.forecast, Path):
         return entries
@@ -139,9 +142,13 @@ def _members(entry: LoadSeries, profile: Profile, case: Case) -> list[Ints]:
             members.append(np.array(named))
         else:
             some = ", ".join(map(str, distinct[:8])) + (", ..." if len(distinct) > 8 else "")
+            advice = f"with load.by: {entry.by}, head each column with a number ({some})"
+            advice = (
+                f"load.by is {entry.by}, and the case has only these ({some})" if number else advice
+            )
             raise InputError(
                 f"{profile.source}, column {name!r}: names no single {entry.by} of {case.source}; "
-                f"with load.by: {entry.by}, head each column with a number ({some})"
+                f"{advice}"
             )
     return members
 

@@ -38,7 +38,7 @@ def read_inputs(scenario: Scenario) -> Inputs:
 
     folder = rts_folder(scenario.network.case)
     own = RtsSeries(folder, notes) if folder else None
-    loads = load_series(scenario, own)
+    loads = load_series(scenario, own, notes)
     offers = listed_availability(scenario) + (own.availability(case) if own else [])
     reserves = (
         own.reserves(case) if own and scenario.reserves is None else listed_reserves(scenario, case)

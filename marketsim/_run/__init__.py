@@ -89,7 +89,7 @@ def run_scenario(
     inputs = checked_inputs(scenario)
     for warning in inputs.warnings:
         warn(warning)
-    with advising(advice), workers(jobs, scheduler) as run_chains, sole_writer(folder):
+    with advising(advice), workers(jobs, scheduler, progress) as run_chains, sole_writer(folder):
         if start := starting_point(folder, inputs, resume, overwrite, jobs, progress):
             inputs = replace(inputs, devices=stored_devices(start))
             if jobs > 1 and not start["seams"]:

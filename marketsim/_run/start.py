@@ -48,7 +48,8 @@ def starting_point(
                 (folder / stale).unlink(missing_ok=True)
             return with_seams(checkpoint, inputs, jobs)
     refuse_foreign_files(folder, needed, own)
-    progress("Placing devices", 0, 0)
+    if inputs.scenario.facts.place:
+        progress("Placing devices", 0, 0)
     devices, placement = place_devices(inputs)
     if summary:
         clear_run(folder, summary)

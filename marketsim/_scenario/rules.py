@@ -6,6 +6,7 @@ from pathlib import Path
 
 from marketsim._scenario.keys import Key, KeyProblem, format_key, parse_key, with_value
 from marketsim._scenario.messages import check_key
+from marketsim._scenario.paths import is_change_table
 from marketsim._scenario.schema import ScenarioKeys
 from marketsim._scenario.values import format_duration
 
@@ -56,6 +57,8 @@ def _check_time(scenario: ScenarioKeys) -> None:
 
 
 def _check_series(scenario: ScenarioKeys) -> None:
+    if scenario.load and scenario.load.column and is_change_table(scenario.load.profile):
+        raise KeyProblem("a change table is read whole, by area", "load", "column")
     if scenario.load and scenario.load.column and scenario.load.read_by != "system":
         raise KeyProblem("picks one column, so it needs by: system", "load", "column")
     names = set()

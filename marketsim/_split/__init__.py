@@ -12,6 +12,9 @@ from secrets import token_hex
 from time import monotonic
 from typing import Any
 
+import numpy as np
+
+from marketsim._arrays import Ints
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError, RunError
 from marketsim._progress import Progress
@@ -24,7 +27,7 @@ from marketsim._simulation.changes import Status
 from marketsim._simulation.packing import unpack
 from marketsim._simulation.seams import cross_seam, joined
 from marketsim._simulation.simulate import Simulation
-from marketsim._split.plan import Stretch, parts
+from marketsim._split.plan import Stretch, parts, seconds_to_go
 from marketsim._split.stretches import CONTENT, Files, portable, simulate_here, simulate_remotely
 from marketsim._workers.chains import Chain, Failure
 
@@ -126,19 +129,21 @@ class SplitRun:
     def _place(self, stretch: Stretch) -> Path:
         return self._folder.absolute() / WAITING / f"{stretch.first:09d}"
 
-    def _work_left(self) -> int:
-        """In steps, with those of warm-ups."""
-        left = ((to_do[0], to_do[-1].end) for to_do in self._to_do if to_do)
-        return sum(end - (s.first if s.warm_up_from is None else s.warm_up_from) for s, end in left)
+    def _work_left(self) -> Ints:
+        """By part, in steps, with those of its warm-up."""
+        return np.array([sum(each.work for each in to_do) for to_do in self._to_do])
+
+    def _named(self, stretch: Stretch) -> str:
+        what = "the intervals from" if stretch.warm_up_from is None else "the warm-up for"
+        return f"{what} {self._inputs.timeline.local(stretch.first).isoformat(' ', 'minutes')}"
 
     def _show_progress(self) -> None:
-        timeline, left = self._inputs.timeline, self._work_left()
+        timeline = self._inputs.timeline
         unfinished = list(filter(None, self._to_do))
         done = timeline.steps - sum(each[-1].end - each[0].first for each in unfinished)
-        at = [timeline.local(each[0].first).isoformat(" ", "minutes") for each in unfinished]
-        work = f"{len(at)} parts, the first at {at[0]}" if len(at) > 2 else " and ".join(at)
-        worked = self._planned_work - left
-        seconds = (monotonic() - self._began) * left / worked if worked else None
+        at = [self._named(each[0]) for each in unfinished]
+        work = f"{at[0]} and {len(at) - 1} other parts" if len(at) > 2 else " and ".join(at)
+        seconds = seconds_to_go(self._planned_work, self._work_left(), monotonic() - self._began)
         self._progress("Simulating", done, timeline.steps, work, seconds)
 
 

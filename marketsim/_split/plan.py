@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from marketsim._arrays import Ints
 from marketsim._data.inputs import Inputs
 from marketsim._simulation.days import market_steps
 
@@ -24,6 +25,10 @@ class Stretch:
     first: int
     end: int
     warm_up_from: int | None  # only at a seam
+
+    @property
+    def work(self) -> int:
+        return self.end - (self.first if self.warm_up_from is None else self.warm_up_from)
 
 
 def with_seams(checkpoint: dict[str, Any], inputs: Inputs, jobs: int) -> dict[str, Any]:
@@ -57,6 +62,16 @@ def parts(checkpoint: dict[str, Any], inputs: Inputs) -> list[list[Stretch]]:
             found.append([])
         found[-1].append(Stretch(first, end, seams.get(first)))
     return found
+
+
+def seconds_to_go(planned: Ints, left: Ints, seconds: float) -> float | None:
+    """The slowest part ends the run. The pace of all counts too, as some may wait for a worker."""
+    worked = planned - left
+    if not worked.any():
+        return None
+    is_under_way = worked > 0
+    slowest = (left[is_under_way] / worked[is_under_way]).max()
+    return float(seconds * max(slowest, left.sum() / worked.sum()))
 
 
 def _seams(inputs: Inputs, done: int, jobs: int) -> list[tuple[int, int]]:

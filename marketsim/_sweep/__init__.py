@@ -87,7 +87,7 @@ def _run_missing(sweep: Sweep, jobs: int | None, scheduler: str | None, progress
     try:
         if missing:
             chain = local_chain if scheduler is None else remote_chain
-            with workers(jobs, scheduler) as run_chains:
+            with workers(jobs, scheduler, progress) as run_chains:
                 run_chains([chain(job, finished) for job in missing])
     finally:
         if has_good_input:

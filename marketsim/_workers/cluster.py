@@ -12,6 +12,7 @@ from typing import Any
 
 import marketsim
 from marketsim._errors import InputError, RunError
+from marketsim._progress import Progress
 from marketsim._workers.chains import Chain, Failure
 
 _CONNECT_SECONDS = 10
@@ -43,8 +44,11 @@ def connected(address: str) -> Iterator[Any]:
 class Cluster:
     """The scheduler hands a lost worker's tasks to another, until it has blamed them too often."""
 
-    def __init__(self, client: Any, address: str, at_a_time: int | None) -> None:
+    def __init__(
+        self, client: Any, address: str, at_a_time: int | None, progress: Progress
+    ) -> None:
         self._client, self._address, self._at_a_time = client, address, at_a_time
+        self._progress = progress
         self._sent: dict[str, Any] = {}
 
     def run(self, chains: list[Chain], most_tasks: int | None) -> list[Chain]:
@@ -62,6 +66,8 @@ class Cluster:
                 completed.add(future)
 
         start_more()
+        if not self._client.nthreads():
+            self._progress("Waiting for a worker", 0, 0)
         for future in completed:
             chain = running.pop(future)
             try:

@@ -47,9 +47,24 @@ def test_a_table_that_names_no_year_is_in_that_of_the_start(tmp_path):
     assert any("first hour of 2031" in note for note in inputs.notes)
 
 
+def test_of_several_years_that_of_the_start_is_meant(tmp_path):
+    text = TABLE.replace("% Loads", "% As in the year 2010.\n% Loads")
+    inputs = with_table(tmp_path, text, start="2017-01-01 01:00", duration="1h")
+    np.testing.assert_allclose(inputs.actual.bus_load_mw(0), [0, 20, 62, 9, 0])
+    assert any("several years" in note for note in inputs.notes)
+
+
+def test_keys_that_a_table_cannot_follow_are_pointed_out(tmp_path):
+    assert not any("change table" in note for note in with_table(tmp_path).notes)
+    notes = with_table(tmp_path, load={"unit": "factor"}).notes
+    assert "A change table is read with load.unit: MW." in notes
+    with pytest.raises(InputError, match="read whole"):
+        with_table(tmp_path, load={"column": "1"})
+
+
 def test_the_file_is_evaluated(tmp_path):
     text = TABLE.replace("define_constants", "[CT_LABEL, CT_PROB, ...\n CT_REP] = idx_ct")
-    inputs = with_table(tmp_path, text + "changes(:, 7) = 2 * changes(:, 7);")
+    inputs = with_table(tmp_path, text + "changes(:, CT_NEWVAL) = 2 * changes(:, 7);")
     np.testing.assert_allclose(inputs.actual.bus_load_mw(0), [0, 20, 62, 14, 0])
 
 
@@ -57,7 +72,12 @@ def test_the_file_is_evaluated(tmp_path):
     ("old", "new", "message"),
     [
         ("CT_TAREALOAD 2", "CT_TBRCH 2", "row 2 of the change table: changes something other"),
-        ("CT_LOAD_ALL_P CT_REP 7", "CT_LOAD_DIS_P CT_REP 7", "row 2 .*something other"),
+        ("CT_LOAD_ALL_P CT_REP 7", "CT_LOAD_DIS_P CT_REP 7", "row 2 .*nor the fixed load"),
+        (
+            "1 1 80;",
+            "1 1 80; 1 0 8 9 1 1 5; 2 0 8 9 1 1 5;",
+            "no single area .*the case has only these",
+        ),
         ("CT_REP 7", "CT_REL 7", "row 2 .*does not give the load in MW"),
         ("2 0 8 2", "2.5 0 8 2", "row 3 .*no hour"),
         ("2 0 8 2", "2 0 8 1", "label 2: gives area 1 two different loads"),

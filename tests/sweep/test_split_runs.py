@@ -101,6 +101,7 @@ def test_a_jump_at_a_seam_is_listed_and_logged(jumping):
     assert jumping.summary["static_total"] == pytest.approx(total)
     assert jumping.settlement.query("grid == 'static'").cost.sum() == pytest.approx(total)
     assert not broken(jumping)
+    assert any("seams.csv" in warning for warning in jumping.summary["warnings"])
 
 
 @pytest.mark.parametrize(
@@ -191,6 +192,13 @@ def test_the_estimate_counts_the_commitments_that_are_left(tmp_path, monkeypatch
     first, _, last = (call.args for call in progress.call_args_list)
     assert first == ("Simulating", 0, 72, "the commitment at 2024-03-01 00:00", None)
     assert last[-1] == 2 * 100 + 71
+
+
+@pytest.mark.parametrize(
+    ("left", "seconds"), [([90, 20], 540), ([100, 50], 180), ([100, 100], None)]
+)
+def test_the_slowest_part_sets_the_estimate_of_a_split_run(left, seconds):
+    assert plan.seconds_to_go(np.array([100, 100]), np.array(left), 60) == seconds
 
 
 def stretches_done(out):

@@ -98,7 +98,7 @@ def test_a_job_that_kills_its_process_fails_alone(tmp_path):
     def finished(job, failure):
         outcomes[job.folder.name] = failure
 
-    with workers(2, None) as run_chains:
+    with workers(2, None, print) as run_chains:
         run_chains([local_chain(job, finished) for job in jobs])
     assert outcomes["good"] is None
     assert "died" in outcomes["bad"].message
@@ -184,7 +184,7 @@ def test_a_task_that_kills_a_clusters_only_worker_fails_alone():
     with (
         dask.config.set({"distributed.scheduler.allowed-failures": 0}),
         distributed.LocalCluster(n_workers=1, host="127.0.0.1", **options) as own,
-        workers(None, own.scheduler_address) as run_chains,
+        workers(None, own.scheduler_address, print) as run_chains,
     ):
         run_chains(chains)
     assert "died" in outcomes.pop("bad").message

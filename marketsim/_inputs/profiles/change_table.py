@@ -15,6 +15,7 @@ from marketsim._inputs.tables import MAX_TABLE_MB
 from marketsim._scenario.text import decode, read_bytes
 
 _NAMES = (  # as MATPOWER's idx_ct numbers them, each list from 1
+    "LABEL PROB TABLE ROW COL CHGTYPE NEWVAL",
     "TBUS TGEN TBRCH TAREABUS TAREAGEN TAREABRCH TLOAD TAREALOAD TGENCOST TAREAGENCOST",
     "REP REL ADD",
     "LOAD_ALL_PQ LOAD_FIX_PQ LOAD_DIS_PQ LOAD_ALL_P LOAD_FIX_P LOAD_DIS_P",
@@ -22,18 +23,19 @@ _NAMES = (  # as MATPOWER's idx_ct numbers them, each list from 1
 _CODES = {f"CT_{name}": code for names in _NAMES for code, name in enumerate(names.split(), 1)}
 _FIXED_LOAD = [_CODES[f"CT_LOAD_{which}"] for which in ("ALL_PQ", "FIX_PQ", "ALL_P", "FIX_P")]
 _INDEX_CALL = re.compile(r"\[[^][]*\]\s*=\s*idx_ct\b(?:\(\))?")
-_YEAR = re.compile(r"%.*\byear[^\S\n]+((?:19|20)\d\d)\b")
+_YEAR = re.compile(r"%.*?\byear[^\S\n]+((?:19|20)\d\d)\b")
 _MOST_HOURS = 100 * 8784
 
 
 def read_change_table(path: Path, clock: Clock, year: int, notes: list[str]) -> Profile:
-    """A column of MW for each area. `year` serves if the file's comments name none."""
+    """A column of MW for each area. `year` serves unless the comments name only others."""
     text, _ = decode(read_bytes(path, MAX_TABLE_MB), str(path))
     label, area, mw = _area_loads(_rows(text, path), path)
-    if named := _YEAR.search(text):
-        year = int(named[1])
-    else:
-        notes.append(f"{path.name} names no year, so its label 1 is the first hour of {year}.")
+    named = [int(each) for each in _YEAR.findall(text)]
+    year = named[0] if named and year not in named else year
+    if len(set(named)) != 1:
+        how_many = "several years" if named else "no year"
+        notes.append(f"{path.name} names {how_many}; its label 1 is the first hour of {year}.")
     (labels, row), (areas, column) = (np.unique(key, return_inverse=True) for key in (label, area))
     values = np.full((len(labels), len(areas)), np.nan)
     values[row, column] = mw
@@ -57,9 +59,10 @@ def _rows(text: str, path: Path) -> Floats:
 
 def _area_loads(rows: Floats, path: Path) -> tuple[Floats, Floats, Floats]:
     label, _, table, area, column, change, mw = rows.T
-    is_load = (table == _CODES["CT_TAREALOAD"]) & np.isin(np.abs(column), _FIXED_LOAD)
+    is_load, is_fixed = table == _CODES["CT_TAREALOAD"], np.isin(np.abs(column), _FIXED_LOAD)
     faults = {
         "changes something other than an area's load (CT_TAREALOAD)": ~is_load,
+        "names neither all load nor the fixed load (CT_LOAD_ALL_P, CT_LOAD_FIX_P)": ~is_fixed,
         "does not give the load in MW (CT_REP)": change != _CODES["CT_REP"],
         "has a label that is no hour, counted from 1": ~np.isin(label, range(1, _MOST_HOURS)),
         "has an area that is no whole number": ~np.isfinite(area) | (area != area.round()),
