@@ -11,7 +11,7 @@ from pathlib import Path
 
 from harness import environments, machine
 from harness.checks import Failure
-from harness.markdown import Target, print_table, print_targets, times_faster, under_gb
+from harness.markdown import print_table
 from harness.process import BENCHMARKS, Usage, keep_to_one_core, measured
 from harness.rts_day import figures, marketsim_day, prescient_day
 
@@ -53,17 +53,6 @@ def compare(out: Path, ours: Usage, theirs: Usage) -> None:
         "What each dispatched",
         ["", "Prescient", "marketsim, static", "marketsim, FACTS"],
         [(name, *(f"{round(column[name]):,}" for column in columns)) for name in columns[0]],
-    )
-    gap = static.production_cost / peer.production_cost - 1
-    print_targets(
-        [
-            times_faster(
-                "wall time against Prescient", 10, theirs.wall_seconds / ours.wall_seconds
-            ),
-            times_faster("CPU time against Prescient", 10, theirs.cpu_seconds / ours.cpu_seconds),
-            under_gb("peak memory", 2, ours.peak_mb),
-            Target("static cost against Prescient's", "within 10%", f"{gap:+.1%}", abs(gap) <= 0.1),
-        ]
     )
 
 

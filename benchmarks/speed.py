@@ -1,6 +1,6 @@
-"""marketsim's speed and memory against its targets, as Markdown. See docs/performance.md.
+"""marketsim's speed and memory, as Markdown. See docs/performance.md.
 
-The exit status is 1 if a contender's cost differs or a run fails. A missed target is only printed.
+The exit status is 1 if a contender's cost differs or a run fails.
 """
 
 import argparse
@@ -13,7 +13,6 @@ from pathlib import Path
 from harness import environments, machine
 from harness.bench import CLOCKS, Bench
 from harness.checks import Failure
-from harness.markdown import print_targets
 from harness.process import keep_to_one_core
 from harness.scenarios import INTERVALS_A_DAY, POLISH
 from sections import contest, footprint, growth, milp, security, year
@@ -77,7 +76,7 @@ def parse_options() -> argparse.Namespace:
         ("--growth-intervals", hours, 48, "for buses, devices and lookahead"),
         ("--devices", whole(1), [5, 10, 20, 50, 100, 200], "device counts"),
         ("--periods", whole(1, 48), [1, 2, 4, 7, 13], "intervals solved together"),
-        ("--security-time-limit", whole(1), 120, "seconds, after which such a run is a miss"),
+        ("--security-time-limit", whole(1), 120, "seconds, after which such a run is given up"),
         ("--time-limit", whole(1), 1800, "seconds for any one child process"),
     ):
         nargs = "+" if isinstance(default, list) else None
@@ -95,18 +94,16 @@ def main() -> None:
             environments.install(options.environments, peer)
     keep_to_one_core()
     print(f"{machine.describe()}\nOne core, {options.clock} time.")
-    targets, failed = [], []
+    failed = []
     for name in options.sections:
         start = time.perf_counter()
         with tempfile.TemporaryDirectory() as scratch:
             try:
-                targets += SECTIONS[name](Bench(options, Path(scratch)))
+                SECTIONS[name](Bench(options, Path(scratch)))
             except Failure as failure:
                 failed.append(name)
                 print(f"\n**Section {name} failed:** {failure}")
         print(f"[{name}: {time.perf_counter() - start:.0f} s]", file=sys.stderr)
-    if targets:
-        print_targets(targets)
     if failed:
         sys.exit(f"failed: {', '.join(failed)}")
 

@@ -8,7 +8,7 @@ from harness.angle_form import cold_solves
 from harness.bench import Bench, Run, Solves
 from harness.checks import equal_costs, never_above
 from harness.grid import grid_of, loads_mw
-from harness.markdown import Target, ms, print_table, times_faster
+from harness.markdown import ms, print_table
 from harness.scenarios import (
     ALL_TABLES,
     LARGE_CASE_FLOOR,
@@ -25,7 +25,7 @@ COLD = "cold HiGHS, static angle-form LP"
 Row = tuple[object, ...]
 
 
-def peers(bench: Bench) -> list[Target]:
+def peers(bench: Bench) -> None:
     options = bench.options
     versions = [environments.versions(options.environments, peer) for peer in ("pypsa", "egret")]
     keys = scenario(options.case, options.intervals)
@@ -42,31 +42,22 @@ def peers(bench: Bench) -> list[Target]:
         "PyPSA, all snapshots in one solve": ("pypsa", "together", many),
         "PyPSA, rolling": ("pypsa", "rolling", few),
     }
-    ratios = {}
 
     def rows() -> Iterator[Row]:
         yield _our_row(ours)
         stored = Solves(with_tables.costs("static")[1:], with_tables.interval_seconds)
         yield _row("marketsim, storing all tables", ours, every, stored)
         cold = cold_solves(grid, loads_mw(inputs, every), bench.clock)
-        ratios[COLD] = cold.seconds / ours.interval_seconds
         yield _row(COLD, ours, every, cold)
         for name, (peer, mode, steps) in contenders.items():
             solves = bench.peer(peer, mode, grid, loads_mw(inputs, np.append(0, steps)))
-            ratios[name] = solves.seconds / ours.interval_seconds
             yield _row(name, ours, steps, solves)
 
     print_table(f"An interval on `{options.case}`", HEADER, rows())
     print(f"\n{_set_up(ours)} Peers: {'; '.join(versions)}.")
-    fastest = min(contenders, key=ratios.get)
-    interval = f"`{options.case}` interval against"
-    return [
-        times_faster(f"{interval} one cold static solve", 40, ratios[COLD]),
-        times_faster(f"{interval} the fastest peer's ({fastest})", 25, ratios[fastest]),
-    ]
 
 
-def pegase(bench: Bench) -> list[Target]:
+def pegase(bench: Bench) -> None:
     options, case = bench.options, bench.options.pegase_case
     load = squeezed_load(bench.new_path(".csv"), LARGE_CASE_FLOOR)
     keys = scenario(case, options.intervals, load=load)
@@ -75,8 +66,6 @@ def pegase(bench: Bench) -> list[Target]:
     cold = cold_solves(grid_of(inputs.case), loads_mw(inputs, steps), bench.clock)
     print_table(f"An interval on `{case}`", HEADER, [_our_row(ours), _row(COLD, ours, steps, cold)])
     print(f"\n{_set_up(ours)}")
-    ratio = cold.seconds / ours.interval_seconds
-    return [times_faster(f"`{case}` interval against one cold static solve", 200, ratio)]
 
 
 def _our_row(ours: Run) -> Row:

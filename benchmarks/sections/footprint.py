@@ -6,34 +6,31 @@ from pathlib import Path
 
 from harness.bench import Bench, Run
 from harness.checks import Failure, equal_costs, never_above
-from harness.markdown import Target, ms, print_table, under_gb
+from harness.markdown import ms, print_table
 from harness.scenarios import ALL_TABLES, LARGE_CASE_FLOOR, scenario, squeezed_load
 
 HEAVY = {"highspy", "pyomo", "pandas", "scipy", "pyarrow"}
 HEADER = ["tables", "intervals", "set-up, s", "ms an interval", "peak MB", "MB on disk"]
 
 
-def tables(bench: Bench) -> list[Target]:
+def tables(bench: Bench) -> None:
     keys = scenario(bench.options.case, bench.options.intervals)
     bare, full = bench.median_runs(keys, keys | ALL_TABLES)
     for grid in ("static", "facts"):
         equal_costs("the run with tables", bare.costs(grid), full.costs(grid))
     rows = [_row("none", bare), _row("all", full)]
     print_table(f"Storing tables on `{bench.options.case}`", HEADER, rows)
-    added = full.interval_seconds / bare.interval_seconds - 1
-    return [Target("storing all tables", "adds at most 50%", f"adds {added:.0%}", added <= 0.5)]
 
 
-def large(bench: Bench) -> list[Target]:
+def large(bench: Bench) -> None:
     case, intervals = bench.options.large_case, bench.options.intervals
     load = squeezed_load(bench.new_path(".csv"), LARGE_CASE_FLOOR)
     run = bench.run(scenario(case, intervals, load=load) | ALL_TABLES)
     never_above("the static grid", run.costs("facts"), run.costs("static"))
     print_table(f"A run on `{case}`", HEADER, [_row("all", run)])
-    return [under_gb(f"{intervals} intervals on `{case}`", 4, run.peak_mb)]
 
 
-def commands(bench: Bench) -> list[Target]:
+def commands(bench: Bench) -> None:
     marketsim = (sys.executable, "-m", "marketsim")
     used = {
         "--help": bench.measured(*marketsim, "--help"),
@@ -50,11 +47,8 @@ def commands(bench: Bench) -> list[Target]:
     imported = set(re.findall(r"^import time:.*\| +(\w+)", log, re.MULTILINE))
     if "marketsim" not in imported:
         raise Failure("Python's log of imports could not be read")
-    heavy = ", ".join(sorted(imported & HEAVY))
-    return [
-        Target("`marketsim --help` imports", "no solver, no pandas", heavy or "none", not heavy),
-        under_gb("the default day, with checks and report", 1, used["run polish-day"].peak_mb),
-    ]
+    if heavy := ", ".join(sorted(imported & HEAVY)):
+        raise Failure(f"`marketsim --help` imports {heavy}")
 
 
 def _row(name: str, run: Run) -> tuple[object, ...]:

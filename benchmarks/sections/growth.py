@@ -5,7 +5,7 @@ from datetime import timedelta
 
 from harness.bench import Bench, Run
 from harness.checks import equal_costs, never_above
-from harness.markdown import Target, ms, print_table
+from harness.markdown import ms, print_table
 from harness.scenarios import DAY, LARGE_CASE_FLOOR, Keys, inputs_of, scenario, squeezed_load
 
 START = DAY + timedelta(hours=8)
@@ -13,7 +13,7 @@ RAMP_PER_MINUTE = 0.01  # of a unit's maximum. Without ramps nothing ties the pe
 COLUMNS = ["set-up, s", "ms an interval", "most monitored rows", "peak MB"]
 
 
-def buses(bench: Bench) -> list[Target]:
+def buses(bench: Bench) -> None:
     base = _base(bench)
 
     def runs() -> Iterator[tuple[str, int, Run]]:
@@ -23,10 +23,9 @@ def buses(bench: Bench) -> list[Target]:
             yield f"`{case}`", len(run.results.buses), run
 
     _print("Growth with buses", "case", "buses", "µs a bus", 1e6, runs())
-    return []
 
 
-def devices(bench: Bench) -> list[Target]:
+def devices(bench: Bench) -> None:
     base = _base(bench)
 
     def runs() -> Iterator[tuple[str, int, Run]]:
@@ -39,10 +38,9 @@ def devices(bench: Bench) -> list[Target]:
             yield f"`{bench.options.case}`", count, run
 
     _print("Growth with devices", "case", "devices", "ms a device", 1e3, runs())
-    return []
 
 
-def lookahead(bench: Bench) -> list[Target]:
+def lookahead(bench: Bench) -> None:
     base = _base(bench)
     base["network"]["generators"] = [
         {"generator": row, "ramp_mw_per_min": RAMP_PER_MINUTE * mw}
@@ -59,7 +57,6 @@ def lookahead(bench: Bench) -> list[Target]:
     )
     title = f"Growth with look-ahead on `{bench.options.case}`"
     _print(title, "look-ahead", "periods", "ms a period", 1e3, runs)
-    return []
 
 
 def _base(bench: Bench) -> Keys:

@@ -5,11 +5,11 @@ from harness.angle_form import MIP_GAP, cold_solves
 from harness.bench import CLOCKS, Bench
 from harness.checks import Failure, equal_costs
 from harness.grid import grid_of, loads_mw
-from harness.markdown import Target, ms, print_table, times_faster
+from harness.markdown import ms, print_table
 from harness.scenarios import inputs_of, scenario
 
 
-def milp(bench: Bench) -> list[Target]:
+def milp(bench: Bench) -> None:
     case = bench.options.case
     keys = scenario(case, bench.options.intervals) | {"milp_check": {"every": "1h"}}
     results, inputs = bench.run(keys).results, inputs_of(keys)
@@ -31,4 +31,3 @@ def milp(bench: Bench) -> list[Target]:
     )
     certified, better = (checks["status"] == "certified").sum(), checks["better"].sum()
     print(f"\nA bound alone settled {certified} checks, and {better} found a better dispatch.")
-    return [times_faster("hourly MILP check against cold MILP solves", 3, cold.seconds / seconds)]

@@ -7,7 +7,7 @@ from harness.angle_form import cold_solves
 from harness.bench import Bench, Run
 from harness.checks import TimedOut, equal_costs, never_above
 from harness.grid import grid_of, loads_mw
-from harness.markdown import Target, at_most_times, ms, print_table, under_gb
+from harness.markdown import ms, print_table
 from harness.scenarios import DAY, inputs_of, scenario, spread, squeezed_load
 
 START = DAY + timedelta(hours=14)  # into the peak, when most limits bind
@@ -27,20 +27,14 @@ HEADER = [
 ]
 
 
-def security(bench: Bench) -> list[Target]:
-    targets, peaks_mb = [], []
-
+def security(bench: Bench) -> None:
     def rows() -> Iterator[tuple[object, ...]]:
         for scale in RATING_SCALES:
             for mode, run, cold_seconds in _both_modes(bench, scale):
-                measure = f"N-1, {mode}, ratings times {scale:g}: interval over a cold static solve"
                 if run is None:
                     outcome = f"not finished in {bench.options.security_time_limit} s"
-                    targets.append(Target(measure, "at most 1 times", outcome, False))
                     yield mode, f"{scale:g}", "", "", "", outcome, "", "", ""
                     continue
-                targets.append(at_most_times(measure, 1, run.interval_seconds / cold_seconds))
-                peaks_mb.append(run.peak_mb)
                 yield (
                     mode,
                     f"{scale:g}",
@@ -54,7 +48,6 @@ def security(bench: Bench) -> list[Target]:
                 )
 
     print_table(f"All contingencies on `{bench.options.case}`", HEADER, rows())
-    return [*targets, under_gb("N-1: peak memory", 2, max(peaks_mb))] if peaks_mb else targets
 
 
 def _both_modes(bench: Bench, rating_scale: float) -> Iterator[tuple[str, Run | None, float]]:

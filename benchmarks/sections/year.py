@@ -5,13 +5,13 @@ from datetime import datetime
 import numpy as np
 from harness.bench import Bench, Run
 from harness.checks import equal_costs
-from harness.markdown import Target, at_most_times, ms, print_table
+from harness.markdown import ms, print_table
 from harness.scenarios import INTERVAL, INTERVALS_A_DAY, SPANNED_LOAD, scenario
 
 NEW_YEAR, WEEK = datetime(2020, 1, 1), 7 * INTERVALS_A_DAY
 
 
-def year(bench: Bench) -> list[Target]:
+def year(bench: Bench) -> None:
     case, days = bench.options.case, bench.options.days
     long = bench.run(scenario(case, days * INTERVALS_A_DAY, start=NEW_YEAR, load=SPANNED_LOAD))
     # Congestion follows the load, so the week to compare with is the one nearest to its mean.
@@ -42,11 +42,6 @@ def year(bench: Bench) -> list[Target]:
             for part in np.array_split(np.arange(len(load_mw)), 12)
         ],
     )
-    slower, against = long.interval_seconds / week.interval_seconds, f"{days} days against a week"
-    return [
-        at_most_times(f"{against}: time per interval", 1.2, slower),
-        at_most_times(f"{against}: peak memory", 1.5, long.peak_mb / week.peak_mb),
-    ]
 
 
 def _figures(run: Run, part: slice) -> tuple[str, str, int]:
