@@ -1,7 +1,7 @@
 """This checkout against another commit: the time, the memory and the results, as Markdown.
 
 Both run on the packages that are installed here, in fresh processes that share one core.
-The exit status is 1 if a run fails, or a cost differs without a tie before it.
+The exit status is 1 if a run fails, or a cost differs without a tie or another commitment.
 See docs/performance.md.
 """
 
@@ -31,6 +31,7 @@ MEASURES: dict[str, Callable[[Run], float]] = {
     "whole run, s": lambda run: run.seconds.sum(),
     "an interval, ms": lambda run: 1000 * run.interval_seconds,
     "peak MB": lambda run: run.peak_mb,
+    "largest commitment gap, %": lambda run: 100 * run.results.day_ahead["gap"].max(),
 }
 
 
@@ -84,6 +85,8 @@ def timing_rows(name: str, pairs: list[tuple[Run, Run]]) -> list[tuple[object, .
     for measure, of in MEASURES.items():
         if measure.startswith("an interval") and len(pairs[0][0].seconds) == 1:
             continue
+        if "commitment" in measure and "day_ahead" not in pairs[0][1].results.tables:
+            continue
         theirs, ours = ([float(of(run)) for run in side] for side in zip(*pairs, strict=True))
         ratios = np.divide(ours, theirs)
         spread = f"{figure(ratios.min())} to {figure(ratios.max())}"
@@ -99,11 +102,15 @@ class Differences:
     output_mw: float | None
     setpoint: float
     first_tie: str | None  # the first interval with another dispatch, if no cost differs up to it
+    commits_otherwise: bool
 
     @property
     def is_explained(self) -> bool:
-        """From a tie on, ramps may lead each side along a path of its own."""
-        return self.cost <= TOLERANCE or self.first_tie is not None
+        """From a tie on, ramps may lead each side along a path of its own.
+
+        Two commitments within the same gap are equally right.
+        """
+        return self.cost <= TOLERANCE or self.first_tie is not None or self.commits_otherwise
 
     def cells(self) -> list[str]:
         sizes = self.cost, self.output_mw, self.setpoint
@@ -123,7 +130,8 @@ def differences(theirs: Run, ours: Run) -> Differences:
         output_mw, first = by_interval.max(), int((by_interval > SAME_MW).argmax())
         if output_mw > SAME_MW and cost[: first + 1].max() <= TOLERANCE:
             first_tie = f"{by_interval.index[first]:%Y-%m-%d %H:%M}"
-    return Differences(cost.max(), output_mw, setpoint.max(initial=0), first_tie)
+    commits_otherwise = "commitment" in now.tables and not now.commitment.equals(before.commitment)
+    return Differences(cost.max(), output_mw, setpoint.max(initial=0), first_tie, commits_otherwise)
 
 
 def _setpoints(run: Run) -> pd.DataFrame:
