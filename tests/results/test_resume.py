@@ -52,7 +52,7 @@ def test_real_processes_stopped_in_turn_end_like_an_unbroken_run(tmp_path):
 
     for stop, status in ((signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 1)):
         before = stored_intervals(out)
-        process = start_cli(*arguments, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
+        process = start_cli(*arguments)
         wait_until(lambda: stored_intervals(out) > before, process)  # noqa: B023
         process.send_signal(signal.SIGSTOP)
         for flag in ("resume", "overwrite"):

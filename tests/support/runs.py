@@ -1,6 +1,7 @@
 """A small, awkward grid and its day, for tests of whole runs."""
 
 import math
+import signal
 import subprocess
 import sys
 import time
@@ -107,7 +108,8 @@ def cli(*arguments):
 
 
 def start_cli(*arguments, **options):
-    """In a process of its own."""
+    """In a process of its own, which heeds Ctrl-C even if the tests run in the background."""
+    options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     command = [sys.executable, "-m", "marketsim", *map(str, arguments)]
     return subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
