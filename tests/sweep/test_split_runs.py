@@ -209,7 +209,7 @@ def stretches_done(out):
 
 
 def test_a_killed_process_and_ctrl_c_lose_nothing(tmp_path, in_this_process):
-    longer = LONG | {"time": LONG["time"] | {"duration": "10h"}}  # so that Ctrl-C comes in time
+    longer = LONG | {"time": LONG["time"] | {"duration": "6h"}}  # so that Ctrl-C comes in time
     path, out = write_scenario(tmp_path / "my study", **longer), tmp_path / "it's here"
     changes = "name=a b"
     run = start_cli("run", path, "--out", out, "--set", changes, "--jobs", 2, "--overwrite")
