@@ -142,10 +142,10 @@ def _members(entry: LoadSeries, profile: Profile, case: Case) -> list[Ints]:
             members.append(np.array(named))
         else:
             some = ", ".join(map(str, distinct[:8])) + (", ..." if len(distinct) > 8 else "")
-            advice = f"with load.by: {entry.by}, head each column with a number ({some})"
-            advice = (
-                f"load.by is {entry.by}, and the case has only these ({some})" if number else advice
-            )
+            if number:
+                advice = f"load.by is {entry.by}, and the case has only these ({some})"
+            else:
+                advice = f"with load.by: {entry.by}, head each column with a number ({some})"
             raise InputError(
                 f"{profile.source}, column {name!r}: names no single {entry.by} of {case.source}; "
                 f"{advice}"

@@ -89,7 +89,7 @@ class _Search:
         return Committed(self._incumbent, self._objective, self._bound, status, level)
 
     def _search(self) -> bool:
-        if (relaxed := self._relaxation(self._free, self._solve, *[-np.inf] * _PATIENCE)) is None:
+        if (relaxed := self._relaxation(self._free, self._solve, -np.inf, _PATIENCE)) is None:
             return False
         self._bound = relaxed.lower_bound
         if self._stage_one:
@@ -191,12 +191,12 @@ class _Search:
                     self._incumbent, self._objective, self._understated = on, cost, understated
                 return
 
-    def _relaxation(self, on: Range, solve: Solve, *before: float) -> Solution | None:
+    def _relaxation(self, on: Range, solve: Solve, last: float, rounds: int = 1) -> Solution | None:
         """It keeps the network's limits. Reserve cuts are added while they raise its cost.
 
-        `before` has a cost for each round of cuts over which the rise is judged.
+        The rise is judged over so many `rounds` of cuts, at first against the cost `last`.
         """
-        costs = deque(before, len(before))
+        costs = deque([last] * rounds, rounds)
         while solution := solve(on):
             added_limits, added_cuts = self._add_violated(solution.x)
             has_risen = relative_gap(solution.objective, costs[0]) > _SLIGHT * self._gap

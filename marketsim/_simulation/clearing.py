@@ -110,8 +110,8 @@ class Clearing:
             return _or_last(solve(data), last)
         dispatched = dispatch(last.on if last else None)
         for _ in range(_MOST_LOSS_ESTIMATES):
-            flows_mw = network.losses_mw(dispatched.flow_mw) if dispatched else ()
-            lost_mw = [network.at_buses(mw) for mw in flows_mw] or 0
+            by_branch_mw = network.losses_mw(dispatched.flow_mw) if dispatched else ()
+            lost_mw = [network.at_buses(mw) for mw in by_branch_mw] or 0
             last = _or_last(solve(replace(data, load_mw=data.load_mw + lost_mw)), last)
             if last.status == "time_limit" or (dispatched := dispatch(last.on)) is None:
                 return replace(last, status="time_limit")
