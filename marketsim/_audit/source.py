@@ -37,7 +37,8 @@ def inputs_of(results: Results) -> Inputs:
             continue
         tried.append(data)
         try:
-            inputs = read_inputs(Scenario(Origin(label=str(results.folder / SUMMARY)), **data))
+            scenario = Scenario(Origin(label=str(results.folder / SUMMARY)), **data)
+            inputs = read_inputs(scenario, first_release=not is_current(results))
         except InputError as error:
             errors.append(str(error))
             continue

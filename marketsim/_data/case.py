@@ -20,6 +20,8 @@ class Buses:
     is_reference: Bools  # none or several may be set
     area: Ints
     zone: Ints
+    area_name: tuple[str, ...]  # "" where the case gives only the number
+    zone_name: tuple[str, ...]
     load_mw: Floats
     shunt_mw: Floats  # conductance at 1 p.u.: a load that no profile scales
     # The rest serves the AC check.
@@ -52,9 +54,14 @@ class Branches:
     max_angle_rad: Floats
     outages_per_year: Floats  # nan: not given
     mean_outage_hours: Floats
+    first_circuit: Ints  # its own index, unless it was split off a row of parallel circuits
 
     def __len__(self) -> int:
         return len(self.from_bus)
+
+    def circuits(self, branch: int) -> list[int]:
+        """The branch, and the parallel circuits that the case states in the same row."""
+        return sorted({branch, *np.flatnonzero(self.first_circuit == branch).tolist()})
 
     @property
     def have_resistance(self) -> bool:

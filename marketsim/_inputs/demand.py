@@ -13,6 +13,7 @@ from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Case
 from marketsim._errors import InputError
 from marketsim._inputs.cases.locate import packaged_profile, rts_folder
+from marketsim._inputs.cases.lookup import first_few
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.rts_series import RtsSeries
@@ -129,8 +130,9 @@ def _members(entry: LoadSeries, profile: Profile, case: Case) -> list[Ints]:
     distinct, starts = np.unique(labels[order], return_index=True)
     by_label = dict(zip(distinct.tolist(), np.split(order, starts[1:]), strict=True))
     by_name: dict[str, list[int]] = {}
-    for bus, name in enumerate(case.buses.name if entry.by == "bus" else ()):
-        by_name.setdefault(simplified(name), []).append(bus)
+    names = getattr(case.buses, "name" if entry.by == "bus" else f"{entry.by}_name")
+    for name, label in dict.fromkeys(zip(names, labels.tolist(), strict=True)):
+        by_name.setdefault(simplified(name), []).append(label)
     members: list[Ints] = []
     for name in profile.names:
         number = re.fullmatch(
@@ -139,9 +141,9 @@ def _members(entry: LoadSeries, profile: Profile, case: Case) -> list[Ints]:
         if number and int(number[1]) in by_label:
             members.append(by_label[int(number[1])])
         elif name and len(named := by_name.get(simplified(name), [])) == 1:
-            members.append(np.array(named))
+            members.append(by_label[named[0]])
         else:
-            some = ", ".join(map(str, distinct[:8])) + (", ..." if len(distinct) > 8 else "")
+            some = first_few(distinct)
             if number:
                 advice = f"load.by is {entry.by}, and the case has only these ({some})"
             else:

@@ -30,10 +30,12 @@ def listed_devices(scenario: Scenario, case: Case) -> Devices:
             raise InputError(
                 f"{where}: branch {branch + 1} has no reactance for a device to change"
             )
-        if branch in position_of:
-            other = f"facts.devices[{position_of[branch]}]"
-            raise InputError(f"{where}: branch {branch + 1} already has a device, {other}")
-        position_of[branch] = position
+        for circuit in case.branches.circuits(branch):
+            if circuit in position_of:
+                other = f"facts.devices[{position_of[circuit]}]"
+                raise InputError(f"{where}: branch {circuit + 1} already has a device, {other}")
+            position_of[circuit] = position
+    devices = [devices[position] for position in position_of.values()]
     return variable_reactances(
         branch=np.array(list(position_of), np.int64),
         low=np.array([device.range[0] for device in devices], float),
@@ -50,4 +52,5 @@ def listed_contingencies(scenario: Scenario, case: Case) -> Ints:
         branch_in_service(case, row, scenario.where("security", "contingencies", position))
         for position, row in enumerate([] if listed == "none" else listed)
     ]
-    return np.array(list(dict.fromkeys(branches)), np.int64)
+    circuits = (circuit for branch in branches for circuit in case.branches.circuits(branch))
+    return np.array(list(dict.fromkeys(circuits)), np.int64)

@@ -37,7 +37,9 @@ def event_outages(
         back = at + event.out_for.total_seconds() if event.out_for else max(at, window.end)
         first, end = (max(0, math.ceil((t - window.start) / window.interval)) for t in (at, back))
         if first < end and window.start + first * window.interval < window.run_end:
-            outages.append(Outage(kind, index, first, end))
+            is_single = kind == "generator" or (kind == "device" and scenario.facts.place)
+            out = [index] if is_single else case.branches.circuits(index)
+            outages += [Outage(kind, each, first, end) for each in out]
         else:
             notes.append(
                 f"The outage of {kind} {index + 1} at {clock.label(at)} has no effect: no interval "

@@ -27,9 +27,10 @@ from marketsim._scenario.keys import format_key, nearest_hint
 from marketsim._scenario.scenario import Scenario, reading_notes
 
 
-def read_inputs(scenario: Scenario) -> Inputs:
+def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
+    """With `first_release`, files mean what they did to version 0.1, whose runs are audited so."""
     files = _existing_files(scenario)
-    case = read_case(scenario)
+    case = read_case(scenario, first_release)
     notes = [*reading_notes(scenario), *case.notes]
     devices = listed_devices(scenario, case)
     contingencies = listed_contingencies(scenario, case)

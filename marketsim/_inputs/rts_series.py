@@ -3,7 +3,7 @@
 import os
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from marketsim._data.case import Case
 from marketsim._data.series import ReserveProduct
 from marketsim._errors import InputError
 from marketsim._inputs.cases.locate import rts_files
+from marketsim._inputs.cases.lookup import find_group
 from marketsim._inputs.profiles.reader import Source
 from marketsim._inputs.profiles.sampler import TimeSeries
 from marketsim._inputs.tables import Table, read_table, simplified
@@ -45,7 +46,7 @@ class _Rules:
     seconds: float
     up: bool
     areas: list[str]  # none: all
-    categories: list[str]
+    categories: list[str] | None  # None: the units without an availability series
     mw: float = np.nan  # where there is no series
 
 
@@ -120,15 +121,21 @@ class RtsSeries:
     def reserves(self, case: Case) -> list[ReserveSeries]:
         pointers = self._pointers["reserve", "requirement"]
         if (table := self.table("reserves.csv")) is not None:
-            products = _own_rules(table)
+            products = _own_rules(table) if _is_complete(table) else _by_name(table, pointers)
         else:
-            products = {name: _usual_rules(name, pointer) for name, pointer in pointers.items()}
+            products = {
+                name: _usual_rules(name, pointer.where) for name, pointer in pointers.items()
+            }
         categories = [simplified(fuel) for fuel in case.generators.fuel]
-        areas = case.buses.area[case.generators.bus].astype(str)
+        is_firm = ~np.isin(self.unit_names(), list(self._pointers["generator", "pmaxmw"]))
         entries = []
         for name, rules in products.items():
-            eligible = np.isin(categories, [simplified(each) for each in rules.categories])
-            eligible &= case.generators.in_service & np.isin(areas, rules.areas or areas)
+            wanted = [simplified(each) for each in rules.categories or ()]
+            eligible = is_firm if rules.categories is None else np.isin(categories, wanted)
+            eligible = eligible & case.generators.in_service
+            if rules.areas:
+                within = np.any([find_group(case.buses, "area", each) for each in rules.areas], 0)
+                eligible &= within[case.generators.bus]
             pointer = pointers.get(name)
             if pointer is None and not rules.mw >= 0:
                 raise InputError(f"{self.files[-1]}: {name} has no requirement and no series")
@@ -146,12 +153,30 @@ class RtsSeries:
         return entries
 
 
-def _usual_rules(name: str, pointer: _Pointer) -> _Rules:
-    match = re.fullmatch(rf"({'|'.join(_RESPONSE_SECONDS)})_(up|down)(?:_r(\d+))?", name.lower())
+def _usual_rules(name: str, where: str) -> _Rules:
+    """What RTS-GMLC and Prescient mean by a name such as Spin_Up_R1."""
+    match = re.fullmatch(rf"({'|'.join(_RESPONSE_SECONDS)})_(up|down)(?:_r(.+))?", name.lower())
     if not match:
-        raise InputError(f"{pointer.where}: the reserve {name} needs a reserves.csv to define it")
+        cause = "needs a reserves.csv with its Timeframe (sec), regions and categories"
+        raise InputError(f"{where}: the reserve {name} {cause}")
     areas = [match[3]] if match[3] else []
     return _Rules(_RESPONSE_SECONDS[match[1]], match[2] == "up", areas, list(_RESERVE_UNITS))
+
+
+def _is_complete(table: Table) -> bool:
+    column = table.find("Timeframe (sec)")
+    return column is not None and any(table.text(column))
+
+
+def _by_name(table: Table, pointers: dict[str, _Pointer]) -> dict[str, _Rules]:
+    """Prescient's reserves.csv has only names and requirements, and may omit a series."""
+    needs = {name: (pointer.where, np.nan) for name, pointer in pointers.items()}
+    for row, name in enumerate(_text(table, "Reserve Product")):
+        needs[name] = table.where(row), table.numbers(_column(table, "Requirement (MW)"))[row]
+    return {
+        name: replace(_usual_rules(name, where), categories=None, mw=mw)
+        for name, (where, mw) in needs.items()
+    }
 
 
 def _own_rules(table: Table) -> dict[str, _Rules]:

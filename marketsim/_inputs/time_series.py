@@ -9,7 +9,7 @@ from marketsim._arrays import Bools, Ints
 from marketsim._data.case import Case
 from marketsim._data.series import ReserveProduct
 from marketsim._errors import InputError
-from marketsim._inputs.cases.lookup import find_generator
+from marketsim._inputs.cases.lookup import find_generator, find_group
 from marketsim._inputs.profiles.reader import Source
 from marketsim._inputs.profiles.sampler import TimeSeries
 from marketsim._scenario.scenario import Scenario
@@ -72,7 +72,9 @@ def listed_reserves(scenario: Scenario, case: Case) -> list[ReserveSeries]:
 
 def _reserve(scenario: Scenario, case: Case, index: int, reserve: Reserve) -> ReserveSeries:
     buses = (
-        np.full(len(case.buses), True) if reserve.area is None else case.buses.area == reserve.area
+        np.full(len(case.buses), True)
+        if reserve.area is None
+        else find_group(case.buses, "area", reserve.area)
     )
     if not buses.any():
         where = scenario.where("reserves", index, "area")

@@ -250,7 +250,7 @@ class Reserve(ProfileFile):
     column: v.Text | None = None  # in a file that has several
     share_of_load: v.Fraction | None = None
     generators: list[v.RowOrName] | None = None  # default: all, or all in the area
-    area: v.Whole | None = None
+    area: Annotated[v.Whole | v.Text, Field(union_mode="left_to_right")] | None = None
     shortfall_price: v.Positive = 1_000.0
     day_ahead_only: bool = False
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from marketsim._errors import InputError
 
+MAX_DEPTH = 20  # of nesting, in any format
 FALLBACK_ENCODING = "Windows-1252"
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,6 +30,10 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
     raise InputError(f"{path}: is larger than the limit of {limit_mb} MB")
+
+
+def too_deep(place: str) -> InputError:
+    return InputError(f"{place}: nesting is deeper than the limit of {MAX_DEPTH} levels")
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, bool]:

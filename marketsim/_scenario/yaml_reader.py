@@ -13,8 +13,8 @@ import yaml
 
 from marketsim._errors import InputError
 from marketsim._scenario.keys import Key, format_key
+from marketsim._scenario.text import MAX_DEPTH
 
-MAX_DEPTH = 20
 MAX_ALIASES = 10_000
 MAX_VALUES = 100_000  # with aliases expanded; long text counts once per 100 characters
 

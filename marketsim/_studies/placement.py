@@ -22,7 +22,7 @@ def candidates(inputs: Inputs, network: Network, place: Place) -> Ints:
         if row > len(branches):
             cause = f"the case has no branch {row}, only {len(branches)}"
             raise InputError(f"{where('facts', 'place', 'exclude', position)}: {cause}")
-        allowed[row - 1] = False
+        allowed[branches.circuits(row - 1)] = False
     kind = "can take a device"
     if place.rule in ("utilization", "capacity"):
         allowed &= np.isfinite(branches.rating_mw)

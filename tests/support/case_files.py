@@ -1,9 +1,13 @@
 """Tiny MATPOWER files, written row by row."""
 
+import tempfile
+from pathlib import Path
+
 import powerio
 
 from marketsim._inputs.cases import read_case
 from marketsim._inputs.cases.locate import case_path
+from marketsim._run import run_scenario
 from marketsim._scenario.scenario import load_scenario
 
 
@@ -61,6 +65,15 @@ def write_case(folder, after="", **tables):
 
 def read(case, storage=None, **network):
     return read_case(load_scenario({"network": {"case": str(case), **network}, "storage": storage}))
+
+
+def dispatched(case, **network):
+    """The static cost of an hour at the case's own load, and the run's notes as one text."""
+    keys = {"network": {"case": str(case), **network}, "time": {"interval": "1h"}}
+    keys |= {"milp_check": {"every": "never"}, "output": {"tables": []}}
+    with tempfile.TemporaryDirectory() as folder:
+        summary = run_scenario(load_scenario(keys), Path(folder), report=False).summary
+    return summary["static_total"], " ".join(summary["notes"])
 
 
 def converted(case, file_format):

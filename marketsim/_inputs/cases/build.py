@@ -8,14 +8,14 @@ from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Branches, Buses, Case, Generators, Links, Stores
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, stack
-from marketsim._inputs.cases.lookup import name_rows
+from marketsim._inputs.cases.lookup import first_few, name_rows
 from marketsim._inputs.cases.raw_case import STARTS, Columns, RawCase
 
 _REFERENCE, _ISOLATED = 3, 4
 _OVERRIDE = "Set it under network.generators."
 
 
-def build_case(raw: RawCase) -> Case:
+def build_case(raw: RawCase, first_release: bool) -> Case:
     """Generator limits may still be infinite: see `limits.bound_generators`."""
     if not 0 < raw.base_mva < np.inf:
         raise InputError(f"{raw.source}: the base MVA is {raw.base_mva:g}, not above 0.")
@@ -25,7 +25,7 @@ def build_case(raw: RawCase) -> Case:
         base_mva=raw.base_mva,
         buses=buses,
         branches=_branches(_Table(raw, "branch", raw.branches), buses),
-        generators=_generators(_Table(raw, "generator", raw.generators), buses),
+        generators=_generators(_Table(raw, "generator", raw.generators), buses, first_release),
         links=_links(_Table(raw, "DC line", raw.links), buses),
         stores=_stores(_Table(raw, "storage", raw.stores), buses),
         notes=tuple(raw.notes),
@@ -108,6 +108,11 @@ def _buses(table: _Table) -> Buses:
     table.note(stranded, f"{table['load_mw'][stranded].sum():g} MW of isolated load is left out")
     for name in ("load_mw", "shunt_mw", "load_mvar", "shunt_mvar"):
         table[name][~table.in_service] = 0.0
+    for kind in ("area", "zone"):
+        named = dict(zip(table[f"{kind}_name"], table[kind], strict=True))
+        listed = [f"{number:.0f} {name}" for name, number in named.items() if name]
+        if listed and len(named) > 1:
+            table.raw.notes.append(f"Named {kind}s also have numbers: {first_few(listed)}.")
     return Buses(
         number=table["number"].astype(np.int64),
         name=tuple(table["name"]),
@@ -115,6 +120,8 @@ def _buses(table: _Table) -> Buses:
         is_reference=table["type"] == _REFERENCE,
         area=table["area"].astype(np.int64),
         zone=table["zone"].astype(np.int64),
+        area_name=tuple(table["area_name"]),
+        zone_name=tuple(table["zone_name"]),
         angle_rad=np.radians(table["angle_deg"]),
         **table.take("load_mw", "shunt_mw", "load_mvar", "shunt_mvar", "base_kv"),
         **table.take("voltage_pu", "min_voltage_pu", "max_voltage_pu"),
@@ -134,7 +141,7 @@ def _branches(table: _Table, buses: Buses) -> Branches:
         "the least angle difference, {min_angle_deg:g}, is above the greatest, {max_angle_deg:g}.",
     )
     free = (low == 0) & (high == 0)
-    rating = _zero_is_no_limit(table["rating_a"])
+    rating, first = _zero_is_no_limit(table["rating_a"]), table["first_circuit"]
     return Branches(
         name=tuple(table["name"]),
         from_bus=from_bus,
@@ -146,12 +153,13 @@ def _branches(table: _Table, buses: Buses) -> Branches:
         emergency_rating_mw=np.max([rating, table["rating_b"], table["rating_c"]], axis=0),
         min_angle_rad=np.where(free | (low <= -360), -np.inf, np.radians(low)),
         max_angle_rad=np.where(free | (high >= 360), np.inf, np.radians(high)),
+        first_circuit=np.where(np.isnan(first), np.arange(len(first)), first).astype(np.int64),
         **table.take("resistance_pu", "reactance_pu", "charging_pu"),
         **table.take("outages_per_year", "mean_outage_hours"),
     )
 
 
-def _generators(table: _Table, buses: Buses) -> Generators:
+def _generators(table: _Table, buses: Buses, first_release: bool) -> Generators:
     (bus,) = table.connect(buses, "bus")
     if not table.in_service.any():
         raise InputError(f"{table.raw.source}: the case has no generator in service.")
@@ -165,6 +173,8 @@ def _generators(table: _Table, buses: Buses) -> Generators:
     table.require("startup_cost", "shutdown_cost")
     table.require("min_up_hours", "min_down_hours", least=0)
 
+    if not first_release:
+        _trim_curves(table)
     # A unit that can produce nothing, such as a synchronous condenser, needs no cost.
     flawed = np.array([bool(curve.flaw) for curve in table["cost"]])
     table.refuse(flawed & ((low != 0) | (high != 0)), f"it has {{cost.flaw}}. {_OVERRIDE}")
@@ -190,6 +200,19 @@ def _generators(table: _Table, buses: Buses) -> Generators:
         **table.take("min_mw", "max_mw", "min_up_hours", "min_down_hours"),
         **table.take("outages_per_year", "mean_outage_hours"),
         **table.take("voltage_pu", "mvar", "min_mvar", "max_mvar"),
+    )
+
+
+def _trim_curves(table: _Table) -> None:
+    """A curve need only be convex between the unit's limits."""
+    trimmed = np.zeros(len(table["cost"]), bool)
+    for name in ("cost", "co2"):
+        for unit in np.flatnonzero([bool(curve.flaw) for curve in table[name]]):
+            curve = table[name][unit].between(table["min_mw"][unit], table["max_mw"][unit])
+            table[name][unit], trimmed[unit] = curve, trimmed[unit] or not curve.flaw
+    table.note(
+        trimmed & table.in_service & (table["min_mw"] < table["max_mw"]),
+        "A cost curve that is convex only within the unit's limits runs straight on outside them",
     )
 
 

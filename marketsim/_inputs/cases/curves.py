@@ -1,5 +1,6 @@
 """One unit's cost curve, from a polynomial or from points, and all of them as `Costs`."""
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -24,6 +25,9 @@ class Curve:
     quadratic: float = 0.0
     kinks: tuple[tuple[float, float], ...] = ()  # (MW, rise in slope)
     flaw: str = ""  # completes "generator row 3 has ..."
+    # What a flawed curve was made from, since it may be sound over a part of its range.
+    points: tuple[tuple[float, float], ...] = ()
+    terms: tuple[float, ...] = ()
 
     def scaled(self, factor: float, plus_linear: float = 0.0) -> "Curve":
         """This curve times a factor of at least 0, plus a price per MWh."""
@@ -35,7 +39,20 @@ class Curve:
             factor * self.quadratic,
             tuple((mw, factor * step) for mw, step in self.kinks),
             self.flaw,
+            tuple((mw, factor * cost + plus_linear * mw) for mw, cost in self.points),
         )
+
+    def between(self, low: float, high: float) -> "Curve":
+        """The part of a flawed curve that a unit with these limits can reach."""
+        if self.terms and low == high:
+            return Curve(no_load=float(np.polyval(self.terms, low)))
+        if len(self.points) == 1 and low == high == self.points[0][0]:
+            return Curve(no_load=self.points[0][1])
+        if len(self.points) < 2:
+            return self
+        inner = [mw for mw, _ in self.points[1:-1]]
+        first, last = bisect_right(inner, low), bisect_left(inner, high)
+        return piecewise(self.points[first : max(first, last) + 2])
 
 
 NO_COST = Curve(flaw="no cost")
@@ -49,9 +66,11 @@ def polynomial(coefficients: Sequence[float]) -> Curve:
     *higher, quadratic, linear, no_load = 0.0, 0.0, 0.0, *coefficients
     if any(higher):
         degree = max(power for power, term in enumerate(reversed(higher), 3) if term)
-        return Curve(flaw=f"a cost polynomial of degree {degree}, where 2 is the most supported")
+        flaw = f"a cost polynomial of degree {degree}, where 2 is the most supported"
+        return Curve(flaw=flaw, terms=tuple(coefficients))
     if quadratic < 0:
-        return Curve(flaw=f"a non-convex cost: its quadratic term is {quadratic:g}")
+        flaw = f"a non-convex cost: its quadratic term is {quadratic:g}"
+        return Curve(flaw=flaw, terms=tuple(coefficients))
     return Curve(no_load, linear, quadratic)
 
 
@@ -61,7 +80,8 @@ def piecewise(points: Sequence[tuple[float, float]]) -> Curve:
         return _NOT_FINITE
     points = list(dict.fromkeys(points))  # a short curve is often padded by repeating a point
     if len(points) < 2:
-        return Curve(flaw="a piecewise-linear cost with fewer than two distinct points")
+        flaw = "a piecewise-linear cost with fewer than two distinct points"
+        return Curve(flaw=flaw, points=tuple(points))
     if any(after[0] <= before[0] for before, after in pairwise(points)):
         return Curve(flaw="a piecewise-linear cost whose points do not rise in MW")
 
@@ -74,7 +94,8 @@ def piecewise(points: Sequence[tuple[float, float]]) -> Curve:
             at = int(np.argmin(np.diff(slope)))
             return Curve(
                 flaw=f"a non-convex cost: its slope falls from {slope[at]:g} to "
-                f"{slope[at + 1]:g} $/MWh at {mw[at + 1]:g} MW"
+                f"{slope[at + 1]:g} $/MWh at {mw[at + 1]:g} MW",
+                points=tuple(points),
             )
     slopes = [_slope(*segment) for segment in pairwise(hull)]
     kinks = tuple((hull[k][0], slopes[k] - slopes[k - 1]) for k in range(1, len(slopes)))

@@ -1,19 +1,28 @@
 """Where a scenario's `network.case` lies on disk."""
 
+import re
 from difflib import get_close_matches
 from importlib.util import find_spec
 from pathlib import Path
 
 from marketsim._errors import InputError
+from marketsim._scenario.paths import RTS_GMLC
 from marketsim._scenario.scenario import Scenario
 
-RTS_GMLC = "rts-gmlc"
+MAX_CASE_MB = 256
 _RTS_REQUIRED = ("bus.csv", "branch.csv", "gen.csv")
 _RTS_OPTIONAL = ("dc_branch.csv", "storage.csv")
+# PyPSA's tables, and those of its time series that are input to a dispatch.
+_PYPSA_FILE = re.compile(
+    r"(network|snapshots|scenarios|buses|carriers|loads|generators|lines|line_types|transformers"
+    r"|links|storage_units|stores|processes|shunt_impedances|global_constraints)"
+    r"(-(p_set|[ps]_m(in|ax)_pu|marginal_cost(_quadratic|-pw)?|stand_by_cost|efficiency\w*|inflow"
+    r"|phase_shift|ramp_limit_(up|down)))?\.csv"
+)
 
 
 def case_path(scenario: Scenario) -> Path:
-    """The case's file or, for the RTS-GMLC layout, the folder that holds gen.csv."""
+    """The case's file or the folder that holds its tables."""
     case, where = scenario.network.case, scenario.where("network", "case")
     library, colon, name = case.partition(":")
     if colon and library.lower() == "matpower":
@@ -26,7 +35,7 @@ def case_path(scenario: Scenario) -> Path:
     folder_of_tables = rts_folder(case, where)
     if folder_of_tables:
         return folder_of_tables
-    if not Path(case).is_file():
+    if not Path(case).is_file() and not pypsa_files(Path(case)):
         raise InputError(
             f"{where}: there is no file {case}. "
             f"Give a path, matpower:NAME, pglib:NAME or {RTS_GMLC}."
@@ -52,7 +61,7 @@ def rts_folder(case: str, where: str = "network.case") -> Path | None:
             raise _missing_extra("data", case, where)
     else:
         root = Path(case)
-        if not root.is_dir():
+        if not root.is_dir() or pypsa_files(root):
             return None
     for folder in (root, root / "SourceData", root / "RTS_Data" / "SourceData"):
         found = rts_files(folder)
@@ -63,7 +72,7 @@ def rts_folder(case: str, where: str = "network.case") -> Path | None:
             raise InputError(f"{where}: the folder {folder} lacks {', '.join(missing)}.")
     raise InputError(
         f"{where}: {root} is a folder, but neither it nor a SourceData folder in it holds "
-        f"{', '.join(_RTS_REQUIRED)} as in RTS-GMLC."
+        f"{', '.join(_RTS_REQUIRED)} as in RTS-GMLC, nor does it hold PyPSA's buses.csv."
     )
 
 
@@ -73,11 +82,20 @@ def rts_files(folder: Path) -> dict[str, Path]:
     return {name: files[name] for name in _RTS_REQUIRED + _RTS_OPTIONAL if name in files}
 
 
+def pypsa_files(folder: Path) -> dict[str, Path]:
+    """By name. There are none unless the folder is PyPSA's."""
+    if not (folder / "buses.csv").is_file() or (folder / "gen.csv").exists():
+        return {}
+    paths = sorted(folder.glob("*.csv"))
+    return {path.name: path for path in paths if _PYPSA_FILE.fullmatch(path.name)}
+
+
 def case_files(scenario: Scenario) -> dict[str, Path]:
     """Every file that `read_case` reads, by scenario key."""
     path = case_path(scenario)
     if path.is_dir():
-        files = {f"network.case/{name}": file for name, file in rts_files(path).items()}
+        tables = pypsa_files(path) or rts_files(path)
+        files = {f"network.case/{name}": file for name, file in tables.items()}
     else:
         files = {"network.case": path}
     for key in ("generators", "branches"):

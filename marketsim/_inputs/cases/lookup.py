@@ -7,8 +7,8 @@ from unicodedata import normalize
 
 import numpy as np
 
-from marketsim._arrays import Ints
-from marketsim._data.case import Case
+from marketsim._arrays import Bools, Ints
+from marketsim._data.case import Buses, Case
 from marketsim._errors import InputError
 from marketsim._scenario.schema import BranchChoice
 
@@ -16,6 +16,7 @@ from marketsim._scenario.schema import BranchChoice
 def find_branch(case: Case, choice: int | BranchChoice, where: str) -> int:
     """By its row, or by its two buses in either order. It may be out of service."""
     ends = case.buses.number[[case.branches.from_bus, case.branches.to_bus]]
+    ends[:, case.branches.first_circuit != np.arange(len(case.branches))] = -1
     return find_branch_among(ends[0], ends[1], choice, case.source, where)
 
 
@@ -76,9 +77,20 @@ def generator_of_heading(heading: str, names: Sequence[str]) -> str:
 
 def name_rows(indices: Sequence[int] | Ints, most: int = 8) -> str:
     """'row 3', 'rows 3, 7', or the first few and how many more."""
-    shown = ", ".join(str(index + 1) for index in indices[:most])
-    more = f" and {len(indices) - most} more" if len(indices) > most else ""
-    return f"row {shown}" if len(indices) == 1 else f"rows {shown}{more}"
+    return f"{'row' if len(indices) == 1 else 'rows'} {first_few(np.add(indices, 1), most)}"
+
+
+def first_few(items: Sequence[object] | Ints, most: int = 8) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(str, items[:most])) + more
+
+
+def find_group(buses: Buses, kind: str, key: int | str) -> Bools:
+    """The buses of an area or a zone, by its number or its name. There may be none."""
+    if re.fullmatch(r"-?\d+", str(key)):
+        return getattr(buses, kind) == int(key)
+    names = getattr(buses, f"{kind}_name")
+    return np.isin(names, [name for name in set(names) if _plain(name) == _plain(str(key))])
 
 
 def _plain(name: str) -> str:

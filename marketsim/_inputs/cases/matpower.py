@@ -6,6 +6,7 @@ from marketsim._arrays import Floats
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import NO_COST, Curve, piecewise, polynomial
 from marketsim._inputs.cases.lookup import name_rows
+from marketsim._inputs.cases.matlab.expressions import Value
 from marketsim._inputs.cases.matlab.statements import evaluate
 from marketsim._inputs.cases.raw_case import BRANCH, BUS, GENERATOR, LINK, Columns, RawCase, columns
 
@@ -28,11 +29,17 @@ _REFUSED = {
     "N": "user costs",
     "switch": "switches",
     "bus3p": "a three-phase network",
+    "tcsc": "series devices",
+    "branch_dc": "a DC grid",
 }
 
 
-def read_matpower(text: str, source: str) -> RawCase:
-    file = _File(text, source)
+def evaluate_case(text: str, source: str) -> dict[str, Value]:
+    return evaluate(text, source, ragged=("gencost", "dclinecost"))
+
+
+def read_matpower(fields: dict[str, Value], source: str) -> RawCase:
+    file = _File(fields, source)
     base = file.table("baseMVA", 1)
     if base.size != 1:
         raise InputError(f"{source}: mpc.baseMVA is not one number.")
@@ -68,9 +75,8 @@ def read_matpower(text: str, source: str) -> RawCase:
 class _File:
     """The file's fields. Each is removed as it is read, so that none goes unmentioned."""
 
-    def __init__(self, text: str, source: str) -> None:
-        self.source = source
-        self.fields = evaluate(text, source, ragged=("gencost", "dclinecost"))
+    def __init__(self, fields: dict[str, Value], source: str) -> None:
+        self.fields, self.source = fields, source
         self.notes: list[str] = []
 
     def table(self, name: str, least_columns: int, required: bool = True) -> Floats:
@@ -90,7 +96,7 @@ class _File:
 
     def labels(self, name: str, column: np.ndarray) -> None:
         cells = self.fields.get(name)
-        if not isinstance(cells, list):
+        if not isinstance(cells, list) or not all(cells):
             return
         del self.fields[name]
         labels = cells[0] if len(cells) == 1 < len(column) else [row[0] for row in cells]

@@ -76,14 +76,16 @@ def _change_generator(raw: RawCase, unit: int, change: GeneratorOverride, where:
             table[f"{stage}startup_co2_t"][unit] = 0.0
     if change.co2_t_per_mwh is not None:
         table["co2"][unit] = Curve(linear=change.co2_t_per_mwh)
-    table["cost"][unit] = _changed_cost(table["cost"][unit], change, where)
 
     low, high = table["min_mw"][unit], table["max_mw"][unit]
     if low > high and (change.min_mw is not None or change.max_mw is not None):
         raise InputError(f"{where}: this leaves min_mw {low:g} above max_mw {high:g}.")
+    table["cost"][unit] = _changed_cost(table["cost"][unit], change, (low, high), where)
 
 
-def _changed_cost(curve: Curve, change: GeneratorOverride, where: str) -> Curve:
+def _changed_cost(
+    curve: Curve, change: GeneratorOverride, limits: tuple[float, float], where: str
+) -> Curve:
     terms = (change.cost_quadratic, change.cost, change.cost_no_load)
     any_term = any(term is not None for term in terms)
     if change.cost_points is not None:
@@ -93,11 +95,12 @@ def _changed_cost(curve: Curve, change: GeneratorOverride, where: str) -> Curve:
                 "cost_quadratic or cost_no_load."
             )
         curve = piecewise(change.cost_points)
-        if curve.flaw:
-            raise InputError(f"{where}: cost_points gives {curve.flaw}.")
+        if flaw := curve.between(*limits).flaw:
+            raise InputError(f"{where}: cost_points gives {flaw}.")
         return curve
     if change.cost is not None:
         return polynomial([term or 0.0 for term in terms])
+    curve = curve.between(*limits) if any_term else curve
     if any_term and (curve.flaw or (curve.kinks and change.cost_quadratic)):
         raise InputError(
             f"{where}: give cost as well, since the case's unit has "

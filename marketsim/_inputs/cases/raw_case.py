@@ -1,5 +1,7 @@
 """A case as its file states it, before overrides and checks. Every reader returns one."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,6 +20,8 @@ BUS = {
     "type": 1.0,
     "area": 1.0,
     "zone": 1.0,
+    "area_name": "",
+    "zone_name": "",
     "load_mw": 0.0,
     "shunt_mw": 0.0,
     "load_mvar": 0.0,
@@ -45,6 +49,8 @@ BRANCH = {
     "max_angle_deg": 0.0,
     "outages_per_year": np.nan,
     "mean_outage_hours": np.nan,
+    "circuits": 1.0,  # how many equal ones, in parallel, the row stands for
+    "first_circuit": np.nan,  # of a circuit that was split off: the index of the row it came from
 }
 GENERATOR = {
     "name": "",
@@ -106,9 +112,15 @@ def columns(layout: dict[str, Any], rows: int, **given: ArrayLike | list[Curve])
     return table
 
 
-def append_row(table: Columns, layout: dict[str, Any], **given: Any) -> None:
-    for name, cell in columns(layout, 1, **given).items():
-        table[name] = np.concatenate([table[name], cell])
+def numbered_groups(kind: str, labels: Sequence[str]) -> Columns:
+    """The columns of areas or zones, which go by number. Named ones get the next free numbers."""
+    labels = [label or "1" for label in labels]
+    distinct = dict.fromkeys(labels)
+    number = {each: float(each) for each in distinct if re.fullmatch(r"-?\d{1,15}(\.0*)?", each)}
+    named = [each for each in distinct if each not in number]
+    names = np.array(["" if label in number else label for label in labels], object)
+    number |= zip(named, max(number.values(), default=0) + 1.0 + np.arange(len(named)), strict=True)
+    return {kind: np.array([number[label] for label in labels]), f"{kind}_name": names}
 
 
 @dataclass(frozen=True)

@@ -5,48 +5,73 @@ from pathlib import Path
 
 from marketsim._data.case import Case
 from marketsim._errors import InputError
+from marketsim._inputs.cases import powerworld
 from marketsim._inputs.cases.build import build_case
+from marketsim._inputs.cases.circuits import with_single_circuits
+from marketsim._inputs.cases.egret import read_egret
+from marketsim._inputs.cases.json_file import parse_json
 from marketsim._inputs.cases.limits import bound_generators
-from marketsim._inputs.cases.locate import case_path
-from marketsim._inputs.cases.matpower import read_matpower
+from marketsim._inputs.cases.locate import MAX_CASE_MB, case_path, pypsa_files
+from marketsim._inputs.cases.matlab.mat_file import read_mat_file
+from marketsim._inputs.cases.matpower import evaluate_case, read_matpower
 from marketsim._inputs.cases.overrides import apply_overrides
 from marketsim._inputs.cases.pandapower import read_pandapower
+from marketsim._inputs.cases.powermodels import read_powermodels
 from marketsim._inputs.cases.psse import read_psse
+from marketsim._inputs.cases.pypsa import read_pypsa
 from marketsim._inputs.cases.raw_case import RawCase
 from marketsim._inputs.cases.rts import read_rts
 from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.text import decode, read_bytes
-
-MAX_CASE_MB = 256
 
 # The content tells the format, since files get renamed.
 _PSSE = re.compile(r"\s*(?:@!.*\n\s*)*[01][ \t]*[, \t][ \t]*\d")
 _MATPOWER = re.compile(r"^[ \t]*(?:function\b|mpc\.\w+[ \t]*=)", re.MULTILINE)
 
 
-def read_case(scenario: Scenario) -> Case:
+def read_case(scenario: Scenario, first_release: bool = False) -> Case:
     """The grid, with the scenario's overrides, rating_scale and storage applied."""
-    raw = _read_raw(case_path(scenario), scenario.network.case, scenario.commitment.cold_starts)
-    return bound_generators(build_case(apply_overrides(raw, scenario)))
+    source = scenario.network.case
+    try:
+        raw = _read_raw(case_path(scenario), source, scenario.commitment.cold_starts, first_release)
+    except ArithmeticError:
+        raise InputError(f"{source}: holds a number too large or too small to use.") from None
+    raw = apply_overrides(raw, scenario)
+    raw = raw if first_release else with_single_circuits(raw, scenario)
+    return bound_generators(build_case(raw, first_release))
 
 
-def _read_raw(path: Path, source: str, cold_starts: bool) -> RawCase:
+def _read_raw(path: Path, source: str, cold_starts: bool, first_release: bool) -> RawCase:
     if path.is_dir():
-        return read_rts(path, source, cold_starts)
+        if pypsa_files(path):
+            return read_pypsa(path, source)
+        return read_rts(path, source, cold_starts, first_release)
     content = read_bytes(path, MAX_CASE_MB)
     if content.startswith(b"MATLAB "):
-        raise InputError(
-            f"{source}: is a binary MAT-file. In MATPOWER, write it as text with "
-            "savecase('NAME.m', loadcase('NAME.mat'))."
-        )
+        return read_matpower(read_mat_file(content, source, MAX_CASE_MB), source)
     text, _ = decode(content, source)  # an assumed code page can only garble names
     if text.lstrip().startswith("{"):
-        return read_pandapower(text, source)
+        return _read_json(text, source, first_release)
     if _PSSE.match(text):
         return read_psse(text, source)
     if _MATPOWER.search(text):
-        return read_matpower(text, source)
+        return read_matpower(evaluate_case(text, source), source)
+    if text.startswith("# Created by Octave"):
+        raise InputError(f"{source}: is in Octave's own text format. Save it with save -v7.")
+    if powerworld.HEADER.search(text):
+        return powerworld.read_powerworld(text, source)
     raise InputError(
-        f"{source}: is not a MATPOWER case, a PSS/E RAW file or a pandapower JSON file. "
-        "For tables in RTS-GMLC's layout, give their folder."
+        f"{source}: is not a MATPOWER case, a PSS/E RAW or PowerWorld AUX file, or the JSON of "
+        "pandapower, Egret or PowerModels. For PyPSA's or RTS-GMLC's tables, give their folder."
     )
+
+
+def _read_json(text: str, source: str, first_release: bool) -> RawCase:
+    document = parse_json(text, source)
+    if document.get("_class") == "pandapowerNet":
+        return read_pandapower(document, source, first_release)
+    if "elements" in document and "system" in document:
+        return read_egret(document, source)
+    if "per_unit" in document or "baseMVA" in document:
+        return read_powermodels(document, source)
+    raise InputError(f"{source}: is JSON, but not a network of pandapower, Egret or PowerModels.")

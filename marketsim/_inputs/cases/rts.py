@@ -9,6 +9,7 @@ from marketsim._arrays import Bools, Floats
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, piecewise
 from marketsim._inputs.cases.locate import rts_files
+from marketsim._inputs.cases.lookup import first_few
 from marketsim._inputs.cases.raw_case import (
     BRANCH,
     BUS,
@@ -19,15 +20,18 @@ from marketsim._inputs.cases.raw_case import (
     Columns,
     RawCase,
     columns,
+    numbered_groups,
 )
 from marketsim._inputs.tables import read_table
 
 _BASE_MVA = 100.0  # the layout does not state it
 _TONNES_PER_POUND = 0.45359237e-3
+_PRICE = "Fuel Price $/MMBTU"
+_WITHOUT_FUEL = ("WIND", "PV", "RTPV", "CSP", "HYDRO", "ROR", "STORAGE", "SYNC_COND")
 _BUS_TYPES = {"pq": 1, "pv": 2, "ref": 3, "isolated": 4, "1": 1, "2": 2, "3": 3, "4": 4}
 
 
-def read_rts(folder: Path, source: str, cold_starts: bool) -> RawCase:
+def read_rts(folder: Path, source: str, cold_starts: bool, first_release: bool) -> RawCase:
     sheets = {name: _Sheet(path) for name, path in rts_files(folder).items()}
     gen = sheets["gen.csv"]
     if not len(gen):
@@ -38,7 +42,7 @@ def read_rts(folder: Path, source: str, cold_starts: bool) -> RawCase:
         _BASE_MVA,
         _buses(sheets["bus.csv"]),
         _branches(sheets["branch.csv"]),
-        _generators(gen, kind, cold_starts),
+        _generators(gen, kind, _starts(gen, cold_starts, first_release)),
         _links(sheets.get("dc_branch.csv")),
         _stores(gen, kind == "STORAGE", sheets.get("storage.csv")),
     )
@@ -77,6 +81,11 @@ class _Sheet:
             return values
         return np.where(np.isnan(values), default, values)
 
+    def sparse(self, heading: str, empty: float = 0) -> Floats:
+        """A column that must be there, but whose cells may be empty."""
+        self._column(heading)
+        return self.numbers(heading, empty)
+
     def refuse(self, wrong: Bools, heading: str, cause: str) -> None:
         if wrong.any():
             place = self.table.where(int(wrong.argmax()), self.table.find(heading))
@@ -90,7 +99,9 @@ class _Sheet:
 
 
 def _buses(bus: _Sheet) -> Columns:
-    kind = np.array([_BUS_TYPES.get(text.lower(), 0) for text in bus.text("Bus Type", "PQ")])
+    kind = np.array(
+        [_BUS_TYPES.get(text.lower() or "pq", 0) for text in bus.text("Bus Type", "PQ")]
+    )
     bus.refuse(kind == 0, "Bus Type", "expected PQ, PV, Ref or Isolated")
     return columns(
         BUS,
@@ -98,9 +109,9 @@ def _buses(bus: _Sheet) -> Columns:
         number=bus.numbers("Bus ID"),
         name=bus.text("Bus Name", ""),
         type=kind,
-        area=bus.numbers("Area", 1),
-        zone=bus.numbers("Zone", 1),
-        load_mw=bus.numbers("MW Load"),
+        **numbered_groups("area", bus.text("Area", "")),
+        **numbered_groups("zone", bus.text("Zone", "")),
+        load_mw=bus.sparse("MW Load"),
         shunt_mw=bus.numbers("MW Shunt G", 0),
         load_mvar=bus.numbers("MVAR Load", 0),
         shunt_mvar=bus.numbers("MVAR Shunt B", 0),
@@ -123,7 +134,7 @@ def _branches(branch: _Sheet) -> Columns:
         reactance_pu=branch.numbers("X"),
         charging_pu=branch.numbers("B", 0),
         tap=branch.numbers("Tr Ratio", 0),
-        rating_a=branch.numbers("Cont Rating"),
+        rating_a=branch.sparse("Cont Rating"),
         rating_b=branch.numbers("LTE Rating", 0),
         rating_c=branch.numbers("STE Rating", 0),
         outages_per_year=branch.numbers("Perm OutRate", np.nan),
@@ -131,16 +142,15 @@ def _branches(branch: _Sheet) -> Columns:
     )
 
 
-def _generators(gen: _Sheet, kind: np.ndarray, cold_starts: bool) -> Columns:
+def _generators(gen: _Sheet, kind: np.ndarray, starts: tuple[Floats, Floats]) -> Columns:
     names = gen.text("GEN UID")
     first = {name: row for row, name in reversed(list(enumerate(names)))}
     repeated = np.array([first[name] != row for row, name in enumerate(names)])
     gen.refuse(repeated, "GEN UID", "an earlier unit has this name")
-    price = gen.numbers("Fuel Price $/MMBTU")
-    gen.refuse(price < 0, "Fuel Price $/MMBTU", "is negative")
+    price = _fuel_price(gen, kind)
     co2 = gen.numbers("Emissions CO2 Lbs/MMBTU", 0) * _TONNES_PER_POUND
     heat = _heat_curves(gen)
-    start_heat, (warm_hours, cold_hours) = _starts(gen, cold_starts)
+    start_heat, (warm_hours, cold_hours) = starts
     start_cost = start_heat * price + gen.numbers("Non Fuel Start Cost $", 0)
     by_stage = {"startup_cost": start_cost, "startup_co2_t": start_heat * co2}
     hours_to_failure = gen.numbers("MTTF Hr", np.nan)
@@ -151,9 +161,9 @@ def _generators(gen: _Sheet, kind: np.ndarray, cold_starts: bool) -> Columns:
         fuel=gen.text("Category" if gen.has("Category") else "Fuel", ""),
         bus=gen.numbers("Bus ID"),
         status=~np.isin(kind, ("STORAGE", "CSP")),
-        min_mw=gen.numbers("PMin MW"),
+        min_mw=gen.sparse("PMin MW"),
         max_mw=gen.numbers("PMax MW"),
-        ramp_mw_per_min=gen.numbers("Ramp Rate MW/Min"),
+        ramp_mw_per_min=gen.sparse("Ramp Rate MW/Min"),
         cost=list(map(Curve.scaled, heat, price, gen.numbers("VOM", 0))),
         **{
             stage + name: rows[k]
@@ -165,8 +175,8 @@ def _generators(gen: _Sheet, kind: np.ndarray, cold_starts: bool) -> Columns:
         shutdown_cost=gen.numbers("Non Fuel Shutdown Cost $", 0),
         co2=list(map(Curve.scaled, heat, co2)),
         must_run=kind == "SYNC_COND",
-        min_up_hours=gen.numbers("Min Up Time Hr"),
-        min_down_hours=gen.numbers("Min Down Time Hr"),
+        min_up_hours=gen.sparse("Min Up Time Hr"),
+        min_down_hours=gen.sparse("Min Down Time Hr"),
         outages_per_year=8760 / np.where(hours_to_failure == 0, np.inf, hours_to_failure),
         mean_outage_hours=gen.numbers("MTTR Hr", np.nan),
         voltage_pu=gen.numbers("V Setpoint p.u.", 1),
@@ -176,17 +186,33 @@ def _generators(gen: _Sheet, kind: np.ndarray, cold_starts: bool) -> Columns:
     )
 
 
-def _starts(gen: _Sheet, cold_starts: bool) -> tuple[Floats, Floats]:
+def _fuel_price(gen: _Sheet, kind: np.ndarray) -> Floats:
+    """A unit that burns no fuel needs neither a price nor a heat rate."""
+    price, heat_rate = gen.sparse(_PRICE, np.nan), gen.sparse("HR_avg_0", np.nan)
+    gen.refuse(price < 0, _PRICE, "is negative")
+    burns = ~np.isin(kind, _WITHOUT_FUEL)
+    gen.refuse(burns & np.isnan(price) & (heat_rate > 0), _PRICE, "is empty")
+    gen.refuse(burns & np.isnan(heat_rate) & (price > 0), "HR_avg_0", "is empty")
+    if (is_free := burns & np.isnan(price) & np.isnan(heat_rate)).any():
+        names = first_few(np.array(gen.text("GEN UID"))[is_free])
+        gen.table.notes.append(f"Units without fuel price and heat rate cost only VOM: {names}.")
+    return np.nan_to_num(price)
+
+
+def _starts(gen: _Sheet, cold_starts: bool, first_release: bool) -> tuple[Floats, Floats]:
     """The fuel of a hot, a warm and a cold start, and the hours off at which the last two begin."""
 
     def heat(stage: str) -> Floats:
         heading = f"Start Heat {stage} MBTU"  # the data's MBTU is a million BTU
         return gen.numbers(heading if gen.has(heading) else f"Start Heat {stage} MMBTU", np.nan)
 
-    if cold_starts:
-        return np.tile(np.nan_to_num(heat("Cold")), (3, 1)), np.zeros((2, len(gen)))
     stages = "Hot", "Warm", "Cold"
     heats = np.array([heat(stage) for stage in stages])
+    if cold_starts:
+        coldest = heats[2]
+        for hotter in () if first_release else heats[1::-1]:
+            coldest = np.where(np.isnan(coldest), hotter, coldest)
+        return np.tile(np.nan_to_num(coldest), (3, 1)), np.zeros((2, len(gen)))
     hours = np.array([gen.numbers(f"Start Time {stage} Hr", 0) for stage in stages])
     # A stage counts if its heat is given, and no colder one that is given begins as early.
     begins = np.where(np.isnan(heats), np.inf, hours)
@@ -200,11 +226,12 @@ def _starts(gen: _Sheet, cold_starts: bool) -> tuple[Floats, Floats]:
 def _heat_curves(gen: _Sheet) -> list[Curve]:
     """Fuel burnt in MMBTU/h, from an average heat rate at the first point and increments on."""
     later = list(takewhile(lambda k: gen.has(f"Output_pct_{k}"), count(1)))
-    shares = [gen.numbers("Output_pct_0"), *(gen.numbers(f"Output_pct_{k}", 0) for k in later)]
-    rates = [gen.numbers("HR_avg_0"), *(gen.numbers(f"HR_incr_{k}", np.nan) for k in later)]
+    shares = [gen.sparse("Output_pct_0"), *(gen.numbers(f"Output_pct_{k}", 0) for k in later)]
+    rates = [gen.sparse("HR_avg_0"), *(gen.numbers(f"HR_incr_{k}", np.nan) for k in later)]
     for k, share in enumerate(shares):
         gen.refuse(share > 1.001, f"Output_pct_{k}", "expected a share of PMax, from 0 to 1")
-        gen.refuse((share > 0) & np.isnan(rates[k]), f"HR_incr_{k}", "is empty")
+        gen.refuse((share > 0) & (rates[0] > 0) & np.isnan(rates[k]), f"HR_incr_{k}", "is empty")
+        rates[k] = np.nan_to_num(rates[k])
     curves = []
     for unit, capacity in enumerate(gen.numbers("PMax MW")):
         mw, per_mwh = shares[0][unit] * capacity, rates[0][unit] / 1000  # BTU/kWh to MMBTU/MWh

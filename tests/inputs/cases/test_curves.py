@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from marketsim._inputs.cases.curves import Curve, piecewise, polynomial, stack
+from tests.support.case_files import dispatched, gen, line, points, write_case
 
 
 def rate(curve, mw):
@@ -44,3 +45,31 @@ def test_polynomials_of_any_length():
     assert polynomial([7]) == Curve(no_load=7)
     assert polynomial([0, 0, 0.5, 2, 7]) == Curve(no_load=7, linear=2, quadratic=0.5)
     assert "degree 4" in polynomial([0, 1, 0, 0, 2, 7]).flaw
+
+
+DENTED = [(0, 0), (100, 3000), (200, 4000), (300, 6000), (400, 6500)]
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "mw", "cost"),
+    [(100, 300, 250, 5000), (120, 150, 150, 3500), (50, 50, 50, 1500), (300, 450, 450, 6750)],
+)
+def test_a_curve_need_only_be_convex_between_the_limits(low, high, mw, cost):
+    assert rate(piecewise(DENTED).between(low, high), mw) == pytest.approx(cost)
+
+
+def test_a_dent_between_the_limits_remains_a_flaw():
+    assert "at 100 MW" in piecewise(DENTED).between(99, 300).flaw
+    assert "at 300 MW" in piecewise(DENTED).between(100, 301).flaw
+
+
+def test_a_fixed_unit_has_the_cost_of_its_one_output():
+    assert piecewise([(0, 25), (0, 25)]).between(0, 0) == Curve(no_load=25)
+    assert polynomial([1, -2, 0, 5]).between(3, 3) == Curve(no_load=14)
+
+
+def test_limits_in_the_scenario_decide_what_is_convex(tmp_path):
+    case = write_case(tmp_path, gen=[gen(1, 300)], gencost=[points(*DENTED)], branch=[line(1, 2)])
+    assert dispatched(case, generators=[{"generator": 1, "min_mw": 100}])[0] == 3000
+    given = {"generator": 1, "min_mw": 100, "cost_points": [(mw, 2 * cost) for mw, cost in DENTED]}
+    assert dispatched(case, generators=[given])[0] == 6000

@@ -191,8 +191,8 @@ def test_wrong_cases_are_refused_by_name(tmp_path, tables, message):
     [
         (b"", "is not a MATPOWER case"),
         (b"time,load\n0,1\n", "is not a MATPOWER case"),
-        (b"MATLAB 5.0 MAT-file\0", "savecase"),
-        (b'{"bus": {}}', "not a network saved by pandapower"),
+        (b"MATLAB 5.0 MAT-file\0", "damaged"),
+        (b'{"bus": {}}', "not a network of pandapower"),
         (b'{"_class": "pandapowerNet", ', "not valid JSON"),
         (b'{"_class": "pandapowerNet", "_object": 3}', "not laid out"),
     ],

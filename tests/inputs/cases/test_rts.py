@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -6,7 +7,11 @@ import pytest
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases.locate import rts_folder
+from marketsim._inputs.read import read_inputs
+from marketsim._scenario.scenario import load_scenario
 from tests.support.case_files import read
+from tests.support.rts_folder import unit, write_rts
+from tests.support.small_market import audited
 
 
 @pytest.fixture(scope="module")
@@ -116,3 +121,51 @@ def test_wrong_cells_are_named(copy, file, row, column, value, message):
     with pytest.raises(InputError) as caught:
         read(copy)
     assert message in str(caught.value)
+
+
+def inputs_of(scenario, **keys):
+    return read_inputs(load_scenario(scenario | keys))
+
+
+def test_prescients_example(tmp_path, reference):
+    scenario = {"network": {"case": str(reference / "prescient-5bus")}, "time": {"duration": "1h"}}
+    inputs = inputs_of(scenario)
+    assert inputs.case.generators.costs.start_cost(np.full(8, 99))[:4] == pytest.approx(
+        [0.75 * 51.75, 11383.41, 0.5 * 5665.23, 1.5 * 703.76]
+    )
+    assert inputs.initial_status.hours[:4].tolist() == [24, -24, 24, -24]
+    assert audited(tmp_path, scenario).intervals.load_mw[0] == pytest.approx(25.496 + 46.586)
+
+
+@pytest.mark.parametrize("cold_starts", [False, True])
+def test_the_coldest_start_that_is_given_counts(tmp_path, cold_starts):
+    scenario = write_rts(tmp_path, [unit("ct", starts=[(None, 400)])])
+    costs = inputs_of(scenario, commitment={"cold_starts": cold_starts}).case.generators.costs
+    assert costs.start_cost(np.array([99.0])) == [400]
+
+
+def test_empty_cells_named_areas_and_reserves_by_name(tmp_path):
+    wind = {"GEN UID": "wind", "Bus ID": 2, "Unit Type": "WIND", "PMax MW": 30}
+    scenario = write_rts(tmp_path, [unit("ct", bus=1), wind, unit("cc")], loads=(None, 100))
+    folder = tmp_path / "case"
+    pd.read_csv(folder / "bus.csv").assign(Area=["North", "South"]).to_csv(folder / "bus.csv")
+    (folder / "series.csv").write_text("time,South,wind\n2020-01-01 00:00,80,20\n")
+    (folder / "timeseries_pointers.csv").write_text(
+        "Simulation,Category,Object,Parameter,Data File\nREAL_TIME,Area,South,MW Load,series.csv\n"
+        "REAL_TIME,Generator,wind,PMax MW,series.csv\n"
+    )
+    (folder / "reserves.csv").write_text("Reserve Product,Requirement (MW)\n")
+    assert audited(tmp_path, scenario).intervals.static_cost[0] == pytest.approx(600)
+    with (folder / "reserves.csv").open("a") as file:
+        file.write("Spin_Up_RSouth,5\nReg_Down,2\n")
+    inputs = inputs_of(scenario)
+    assert [each.generators.tolist() for each in inputs.reserves] == [[2], [0, 2]]
+    assert inputs.actual.reserve_mw[0].tolist() == [5, 2]
+    listed = inputs_of(scenario, reserves=[{"name": "spin", "mw": 1, "area": "north"}])
+    assert listed.reserves[0].generators.tolist() == [0]
+
+
+@pytest.mark.parametrize("heading", ["Fuel Price $/MMBTU", "HR_avg_0"])
+def test_a_unit_that_burns_fuel_is_never_free_by_an_empty_cell(tmp_path, heading):
+    with pytest.raises(InputError, match=f"line 2, column {re.escape(heading)}: is empty"):
+        inputs_of(write_rts(tmp_path, [unit("ct") | {heading: None}]))

@@ -1,0 +1,75 @@
+"""A network saved by pandapower.to_json, with the meaning that its DC optimal power flow gives it.
+
+Wherever the cost may differ from that of pandapower.rundcopp, a note says why.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from marketsim._inputs.cases.pandapower.branches import add_branches
+from marketsim._inputs.cases.pandapower.injections import add_dc_lines, add_loads, add_units
+from marketsim._inputs.cases.pandapower.network import Network
+from marketsim._inputs.cases.raw_case import RawCase
+
+_REFUSED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
+
+
+def read_pandapower(document: dict[str, Any], source: str, first_release: bool) -> RawCase:
+    net = Network(document, source, first_release)
+    for table in _REFUSED:
+        for element in net.in_service(table):
+            element.refuse(
+                "this kind of element cannot be read. Take it out of service; a dcline can stand "
+                "for a DC link, and facts.devices for a series device"
+            )
+    for index, bus in net["bus"].items():
+        net.add_bus(
+            bus,
+            index,
+            number=index + 1,
+            name=bus.text("name", ""),
+            type=1 if bus.flag("in_service", True) else 4,
+            zone=bus.text("zone", "1"),
+            base_kv=bus.positive("vn_kv"),
+            min_voltage_pu=bus.remark("min_vm_pu", 0.9),
+            max_voltage_pu=bus.remark("max_vm_pu", 1.1),
+        )
+    net.note(
+        "A bus's number is its pandapower index plus 1. Branch rows count line, trafo, bus-to-bus "
+        "switch, trafo3w, then impedance; generator rows count gen, ext_grid, then sgen"
+    )
+    add_branches(net)
+    add_units(net)
+    add_loads(net)
+    add_dc_lines(net)
+    for controller in net.in_service("controller"):
+        net.note("Controllers do not act, as in rundcopp", controller)
+    _note_islands_without_slack(net)
+    return net.raw_case()
+
+
+def _note_islands_without_slack(net: Network) -> None:
+    live = [bus for bus in net.buses.values() if bus["type"] != 4]
+    place = {bus["number"]: index for index, bus in enumerate(live)}
+    ends = [
+        (place[branch["from_bus"]], place[branch["to_bus"]])
+        for branch in net.branches
+        if branch["status"] and branch["from_bus"] in place and branch["to_bus"] in place
+    ]
+    start, end = np.array(ends, int).reshape(-1, 2).T
+    graph = coo_array((np.ones(len(ends)), (start, end)), (len(live), len(live)))
+    island = connected_components(graph, directed=False)[1] if live else []
+    supplied = {island[index] for index, bus in enumerate(live) if bus["type"] == 3}
+    with_units = {unit["bus"] for unit in net.generators if unit["status"]}
+    for index, record in net["bus"].items():
+        bus = net.buses[index]
+        is_used = bus["load_mw"] or bus["shunt_mw"] or bus["number"] in with_units
+        if is_used and bus["type"] != 4 and island[place[bus["number"]]] not in supplied:
+            net.note(
+                "pandapower leaves out an island that has no slack. Here it is dispatched, and "
+                "load that it cannot serve is a priced shortage",
+                record,
+            )
