@@ -92,9 +92,17 @@ def _load(inputs: Inputs) -> Iterator[Row]:
     mw = inputs.actual.total_load_mw(timeline.steps)
     if load:
         scale = (
-            f"span {load.span[0]:g} to {load.span[1]:g}" if load.span else f"unit {load.read_unit}"
+            f"span {load.span[0]:g} to {load.span[1]:g}"
+            if load.span
+            else f"unit {load.unit if load.unit == 'MWh' else load.read_unit}"
         )
         yield "Profile", f"{load.profile}, by {load.read_by}, {scale}"
+    files: dict[str, list[str]] = {}
+    for name, how in inputs.times_read.items():
+        files.setdefault(how, []).append(name)
+    for index, (how, names) in enumerate(files.items()):
+        more = f" and {counted(len(names) - 1, 'more file')}" if len(names) > 1 else ""
+        yield "" if index else "Times", f"{names[0]}{more}: {how}"
     if load or mw.min() < mw.max():
         figures = f"{mw.min():,.3f} to {mw.max():,.3f} MW"
         peak = timeline.label(int(mw.argmax()))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from marketsim._cli.terminal import complain, say, show_table
 from marketsim._data.grids import grids_of
+from marketsim._results.locked import still_open
 from marketsim._results.money import whole_dollars
 from marketsim._results.tables import REPORT, SWEEP_TABLE
 
@@ -126,6 +127,8 @@ def show_sweep(sweep: "Sweep", quiet: bool) -> None:
             say(f"... and {len(rows) - _MOST_ROWS:,} more")
         say(f"Table:  {_near(sweep.folder / SWEEP_TABLE)}")
         say(f"Report: {_near(sweep.folder / REPORT)}")
+    for warning in still_open(sweep.folder / SWEEP_TABLE, "give the same command again"):
+        complain("warning", warning)
     if warned:
         complain("warning", f"{warned:,} of the runs have warnings; see their summary.json.")
     failures = sweep.failures

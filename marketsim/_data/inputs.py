@@ -54,6 +54,7 @@ class Inputs:
     contingencies: Ints  # branches, as listed or all in service; those that split the grid included
     outages: tuple[Outage, ...]  # the scenario's events
     file_hashes: dict[str, str]  # SHA-256 by scenario key, such as "network.case"
+    times_read: dict[str, str]  # by a profile's file name: the column, zone and side that were used
     notes: tuple[str, ...]  # the case's and the profiles'
     warnings: tuple[str, ...] = ()  # what may make the answer meaningless
 

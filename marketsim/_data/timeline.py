@@ -1,8 +1,7 @@
 """The run's intervals on the calendar."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 
 @dataclass(frozen=True)
@@ -12,7 +11,7 @@ class Timeline:
     start: datetime  # in UTC with a zone, naive without
     interval: timedelta
     steps: int
-    zone: ZoneInfo | None = None
+    zone: tzinfo | None = None
 
     @property
     def hours(self) -> float:

@@ -54,7 +54,7 @@ def load_series(scenario: Scenario, own: RtsSeries | None, notes: list[str]) -> 
         path = packaged_profile(load.profile, scenario.where("load", "profile")) or load.profile
         entries = [_entry(listed_series(path, load.day_ahead, load), load, packaged=False)]
         for key, read in {"by": load.read_by, "unit": load.read_unit}.items():
-            if key in load.model_fields_set and getattr(load, key) != read:
+            if key in load.model_fields_set and getattr(load, key) not in (read, "MWh"):
                 notes.append(f"A change table is read with load.{key}: {read}.")
 
     if not isinstance(scenario.dispatch.forecast, Path):
@@ -80,7 +80,7 @@ def read_demand(entries: list[LoadSeries], case: Case, sampler: Sampler) -> Dema
     for entry in entries:
         profile = sampler.reader.read(entry.series.actual)
         members = _members(entry, profile, case)
-        values = sampler.sample(entry.series, partial(_check, entry))
+        values = sampler.sample(entry.series, partial(_checked, entry))
         if entry.packaged and entry.by == "system":
             values = values.map(lambda mw: mw.sum(axis=1, keepdims=True))
         has_load = np.array([case_mw[buses].any() for buses in members])
@@ -155,7 +155,7 @@ def _members(entry: LoadSeries, profile: Profile, case: Case) -> list[Ints]:
     return members
 
 
-def _check(entry: LoadSeries, profile: Profile) -> None:
+def _checked(entry: LoadSeries, profile: Profile) -> Profile:
     if entry.by == "system":
         profile.refuse(profile.values < 0, "is a negative load for the whole system")
     if entry.unit == "factor" and not entry.packaged:
@@ -163,6 +163,7 @@ def _check(entry: LoadSeries, profile: Profile) -> None:
         if large.sum() > np.count_nonzero(profile.values > 0) / 2:
             cause = "would multiply the case's load; if the file is not in factors, set load.unit"
             profile.refuse(large, f"{cause} to MW or peak")
+    return profile
 
 
 def _as_factors(

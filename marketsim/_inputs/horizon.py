@@ -19,7 +19,7 @@ _SECOND = timedelta(seconds=1)
 _HOUR = 3600
 
 
-def profile_reader(scenario: Scenario, notes: list[str]) -> ProfileReader:
+def profile_reader(scenario: Scenario, notes: list[str], first_release: bool) -> ProfileReader:
     """A reader on the scenario's clock. A start with a UTC offset and no zone fixes the offset."""
     start = scenario.time.start or DEFAULT_START
     name, offset = scenario.time.timezone, start.utcoffset()
@@ -29,7 +29,8 @@ def profile_reader(scenario: Scenario, notes: list[str]) -> ProfileReader:
             raise InputError(f"{scenario.where('time', 'start')}: this offset needs time.timezone")
         name = f"Etc/GMT{-int(hours):+}"  # these names have the sign reversed
     clock = Clock(ZoneInfo(name) if name else None)
-    return ProfileReader(clock, day_number(start.year, start.month, start.day), notes)
+    day = day_number(start.year, start.month, start.day)
+    return ProfileReader(clock, day, notes, scenario.time.start is not None, first_release)
 
 
 def build_timeline(scenario: Scenario, reader: ProfileReader, first: Source | None) -> Timeline:

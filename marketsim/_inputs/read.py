@@ -40,7 +40,7 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
     folder = rts_folder(scenario.network.case)
     own = RtsSeries(folder, notes) if folder else None
     loads = load_series(scenario, own, notes)
-    offers = listed_availability(scenario) + (own.availability(case) if own else [])
+    offers = listed_availability(scenario, case) + (own.availability(case) if own else [])
     reserves = (
         own.reserves(case) if own and scenario.reserves is None else listed_reserves(scenario, case)
     )
@@ -49,7 +49,7 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
 
     commits = (scenario.commitment.mode or ("day_ahead" if own else "fixed")) == "day_ahead"
     settles = commits if scenario.settlement is None else scenario.settlement
-    reader = horizon.profile_reader(scenario, notes)
+    reader = horizon.profile_reader(scenario, notes, first_release)
     timeline = horizon.build_timeline(
         scenario, reader, all_series[0].actual if all_series else None
     )
@@ -93,6 +93,7 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
         contingencies=contingencies,
         outages=outages,
         file_hashes=_hashes(scenario, files, all_series, own),
+        times_read=reader.times_read,
         notes=tuple(dict.fromkeys(notes)),
     )
 

@@ -1,6 +1,6 @@
 """What generators have on offer over time, and the reserves that they must hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -9,13 +9,19 @@ import numpy as np
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Case
 from marketsim._errors import InputError
-from marketsim._inputs.cases.lookup import find_generator, generator_of_heading, name_rows
+from marketsim._inputs.cases.lookup import (
+    find_generator,
+    first_few,
+    generator_of_heading,
+    name_rows,
+)
 from marketsim._inputs.demand import Demand
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.time_series import AvailabilitySeries, ReserveSeries
 
 _ROUNDING = 1.001  # how far above capacity a value may be without remark
+_OWN_USE = 0.05  # of its capacity
 
 
 @dataclass(frozen=True)
@@ -32,15 +38,24 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
     chosen: dict[int, tuple[int, bool]] = {}  # by generator: its column, and whether it is taken
     listed: dict[int, Path] = {}
     parts, width = [], 0
-    for entry in sorted(entries, key=lambda entry: entry.generators is None):
+    for entry in sorted(entries, key=lambda entry: entry.series.actual.options is not None):
         generators = entry.generators
         if generators is None:
-            generators = _named(sampler.reader.read(entry.series.actual), case, listed)
-        values = sampler.sample(entry.series, partial(_check_offer, entry.unit))
+            generators = _named(sampler.reader.read(entry.series.actual), case)
+        elif len(generators) != len((profile := sampler.reader.read(entry.series.actual)).names):
+            cause = f"has the columns {first_few(profile.names)}; pick the generator's with column"
+            raise InputError(f"{profile.source}: {cause}")
+        for generator in generators.tolist() if entry.series.actual.options else ():
+            if generator in listed:
+                cause = f"generator row {generator + 1} already has a series in {listed[generator]}"
+                raise InputError(f"{entry.series.actual.path}: {cause}")
+            listed[generator] = entry.series.actual.path
         capacity_mw, in_service = (
             case.generators.max_mw[generators],
             case.generators.in_service[generators],
         )
+        full = np.ones(len(generators)) if entry.unit == "factor" else capacity_mw
+        values = sampler.sample(entry.series, partial(_checked_offer, entry.unit, full, sampler))
         if entry.unit == "factor":
             values = values.map(partial(np.multiply, capacity_mw))
         name = entry.series.actual.path.name
@@ -67,23 +82,34 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
     )
 
 
-def _named(profile: Profile, case: Case, listed: dict[int, Path]) -> Ints:
+def _named(profile: Profile, case: Case) -> Ints:
     generators = []
     for name in profile.names:
-        where = f"{profile.source}, column {name!r}"
-        generator = find_generator(case, generator_of_heading(name, case.generators.name), where)
-        if generator in listed:
-            cause = f"generator row {generator + 1} already has a series in {listed[generator]}"
-            raise InputError(f"{where}: {cause}")
-        listed[generator] = Path(profile.source)
-        generators.append(generator)
+        where, key = (
+            f"{profile.source}, column {name!r}",
+            generator_of_heading(name, case.generators.name),
+        )
+        try:
+            generators.append(find_generator(case, key, where))
+        except InputError as error:
+            keys = "generator" if len(profile.names) == 1 else "column and generator"
+            hint = f" To give a column to a unit whatever its heading, set {keys}."
+            raise InputError(f"{error}{hint}") from None
     return np.array(generators)
 
 
-def _check_offer(unit: str, profile: Profile) -> None:
-    profile.refuse(profile.values < 0, "is negative; what is available is 0 or more")
+def _checked_offer(unit: str, full: Floats, sampler: Sampler, profile: Profile) -> Profile:
+    """A plant at rest draws a little power, which meters show as a negative output."""
+    highest = np.fmax.reduce(profile.values, axis=0)
+    least = -_OWN_USE * np.where(highest >= 0, np.fmax(full, highest), 0)
+    profile.refuse(profile.values < least, "is negative; what is available is 0 or more")
     if unit == "factor":
         profile.refuse(profile.values > _ROUNDING, "is above 1, the unit's max_mw; is it in MW?")
+    if not (profile.values < 0).any():
+        return profile
+    lowest = np.nanmin(profile.values)
+    sampler.note(f"{Path(profile.source).name}: negative values, down to {lowest:g}, count as 0.")
+    return replace(profile, values=np.maximum(profile.values, 0))
 
 
 def read_reserve_needs(entries: list[ReserveSeries], demand: Demand, sampler: Sampler) -> Versions:
@@ -94,7 +120,7 @@ def read_reserve_needs(entries: list[ReserveSeries], demand: Demand, sampler: Sa
         if entry.product.day_ahead_only and not sampler.hourly:
             need = sampler.constant(np.zeros(1))
         elif isinstance(entry.mw, TimeSeries):
-            need = sampler.sample(entry.mw, _check_need)
+            need = sampler.sample(entry.mw, _checked_need)
         elif entry.share_of_load:
             need = demand.values.map(partial(_share_of_load, entry, demand))
         else:
@@ -112,8 +138,9 @@ def _share_of_load(entry: ReserveSeries, demand: Demand, load: Floats) -> Floats
     return entry.share_of_load * np.maximum(mw, 0)[:, None]
 
 
-def _check_need(profile: Profile) -> None:
+def _checked_need(profile: Profile) -> Profile:
     if len(profile.names) > 1:
         cause = f"has the columns {', '.join(profile.names[:6])}; pick the reserve's with column"
         raise InputError(f"{profile.source}: {cause}")
     profile.refuse(profile.values < 0, "is a negative reserve requirement")
+    return profile

@@ -43,9 +43,10 @@ class ReserveSeries:
 
 def listed_source(path: Path | str, section: ProfileFile) -> Source:
     column = getattr(section, "column", None)
-    per_element = (
-        isinstance(section, Availability) or getattr(section, "read_by", "system") != "system"
-    )
+    if isinstance(section, Availability):
+        per_element = section.generator is None
+    else:
+        per_element = getattr(section, "read_by", "system") != "system"
     return Source(Path(path), section, (column,) if column else (), per_element)
 
 
@@ -54,13 +55,15 @@ def listed_series(actual: Path | str, day_ahead: Path | None, section: ProfileFi
     return TimeSeries(listed_source(actual, section), hourly)
 
 
-def listed_availability(scenario: Scenario) -> list[AvailabilitySeries]:
-    return [
-        AvailabilitySeries(
-            listed_series(entry.profile, entry.day_ahead, entry), entry.unit, entry.must_take
-        )
-        for entry in scenario.availability
-    ]
+def listed_availability(scenario: Scenario, case: Case) -> list[AvailabilitySeries]:
+    entries = []
+    for index, entry in enumerate(scenario.availability):
+        where, generators = scenario.where("availability", index, "generator"), None
+        if entry.generator is not None:
+            generators = np.array([find_generator(case, entry.generator, where)])
+        series = listed_series(entry.profile, entry.day_ahead, entry)
+        entries.append(AvailabilitySeries(series, entry.unit, entry.must_take, generators))
+    return entries
 
 
 def listed_reserves(scenario: Scenario, case: Case) -> list[ReserveSeries]:

@@ -14,6 +14,7 @@ from filelock import FileLock, Timeout
 
 from marketsim._errors import InputError
 from marketsim._results.files import draft_of, replace_json
+from marketsim._results.locked import copy_of, latest, open_to_append, refuse_if_open
 from marketsim._results.tables import (
     CHECKPOINT,
     FAILED_MODEL,
@@ -69,6 +70,10 @@ def run_files(tables: Iterable[str]) -> list[str]:
     return [*stored, REPORT, FAILED_MODEL, CHECKPOINT, SUMMARY]
 
 
+def csv_tables(folder: Path, tables: Iterable[str]) -> list[Path]:
+    return [folder / name for name in run_files(tables) if name.endswith(".csv")]
+
+
 def refuse_foreign_files(folder: Path, needed: Iterable[str], own: Iterable[str]) -> None:
     """A user's branches.csv, say, must not be replaced by a run's."""
     foreign = sorted(name for name in set(needed) - set(own) if os.path.lexists(folder / name))
@@ -81,6 +86,8 @@ def refuse_foreign_files(folder: Path, needed: Iterable[str], own: Iterable[str]
 
 def clear_run(folder: Path, summary: dict[str, Any]) -> None:
     """Remove a run's own files. One that is stopped halfway leaves a run with no intervals."""
+    for path in csv_tables(folder, summary["tables"]):
+        refuse_if_open(path)
     (folder / CHECKPOINT).unlink(missing_ok=True)
     replace_json(folder / SUMMARY, summary | {"complete": False, "intervals": 0})
     drop_waiting(folder)
@@ -91,8 +98,9 @@ def clear_run(folder: Path, summary: dict[str, Any]) -> None:
             with suppress(OSError):  # it holds a file of the user's
                 path.rmdir()
         elif name != SUMMARY:
-            path.unlink(missing_ok=True)
-            draft_of(path).unlink(missing_ok=True)
+            for file in (path, copy_of(path)):
+                file.unlink(missing_ok=True)
+                draft_of(file).unlink(missing_ok=True)
 
 
 def drop_waiting(folder: Path) -> None:
@@ -115,7 +123,8 @@ def cut_back(folder: Path, checkpoint: dict[str, Any]) -> None:
         if is_large(table):
             remove_parts(path, checkpoint["steps_done"])
         elif table in checkpoint["log_bytes"]:
-            os.truncate(path, checkpoint["log_bytes"][table])
+            with open_to_append(path) as file:
+                file.truncate(checkpoint["log_bytes"][table])
 
 
 def check_intact(folder: Path, checkpoint: dict[str, Any], part_steps: int) -> None:
@@ -127,6 +136,7 @@ def check_intact(folder: Path, checkpoint: dict[str, Any], part_steps: int) -> N
             firsts = [*range(0, done, part_steps), *(step for step, _ in seams if step < done)]
             intact = all((path / part_name(first)).is_file() for first in firsts)
         else:
+            path = latest(path)
             intact = path.is_file() and path.stat().st_size >= checkpoint["log_bytes"].get(table, 0)
         if not intact:
             raise InputError(

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from marketsim._data.grids import grids_of
 from marketsim._errors import InputError
 from marketsim._results.files import unguard
+from marketsim._results.locked import latest
 from marketsim._results.money import whole_dollars
 from marketsim._results.state import read_state
 from marketsim._results.tables import (
@@ -104,7 +105,7 @@ class Results:
 
     def _csv_pieces(self, table: str) -> Iterator[pd.DataFrame]:
         """At least one, so that an empty table has its columns."""
-        path, dtypes = self.folder / file_name(table), TABLES[table].dtypes(self._grids)
+        path, dtypes = latest(self.folder / file_name(table)), TABLES[table].dtypes(self._grids)
         if not self.summary["intervals"] and not self._log_bytes:
             yield self._empty(table)  # the run stopped while it was creating its files
             return

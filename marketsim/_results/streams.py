@@ -14,6 +14,7 @@ from marketsim._arrays import Column
 from marketsim._data.inputs import Inputs
 from marketsim._results.files import csv_bytes, draft_of, replace_file, sync_folder
 from marketsim._results.folder import remove_parts
+from marketsim._results.locked import open_to_append
 from marketsim._results.tables import TABLES, part_name
 
 # What a table may hold in memory, however far apart the checkpoints are.
@@ -31,7 +32,7 @@ class Log:
         self._blank = dict.fromkeys(columns)
         self._rows: list[Any] = []
         self.size = self._synced_size = size
-        with path.open("ab") as file:
+        with open_to_append(path) as file:
             file.truncate(size)
         if not size:
             self._rows.append(columns)
@@ -51,7 +52,7 @@ class Log:
 
     def _write(self, sync: bool = False) -> None:
         content = csv_bytes(self._rows)
-        with self._path.open("ab") as file:
+        with open_to_append(self._path) as file:
             file.write(content)
             if sync:
                 file.flush()
@@ -70,7 +71,7 @@ class Parts:
         self._grids = [grid.name for grid in inputs.grids.detailed]
         self._first_step = first_step
         types = {
-            "time": pa.timestamp("us", timeline.zone.key if timeline.zone else None),
+            "time": pa.timestamp("us", str(timeline.zone) if timeline.zone else None),
             "category": pa.dictionary(pa.int8(), pa.string()),
             "str": pa.string(),
             "int64": pa.int64(),

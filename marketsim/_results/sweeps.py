@@ -7,6 +7,7 @@ import pandas as pd
 
 from marketsim._errors import InputError
 from marketsim._results.files import unguard
+from marketsim._results.locked import latest
 from marketsim._results.reader import EXACT_FLOATS
 from marketsim._results.state import check_format, read_json
 from marketsim._results.tables import SWEEP_SUMMARY, SWEEP_TABLE
@@ -16,7 +17,7 @@ def read_sweep(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
     """sweep.json, and sweep.csv with one row per combination."""
     info = read_json(folder / SWEEP_SUMMARY)
     check_format(info, folder / SWEEP_SUMMARY)
-    path = folder / SWEEP_TABLE
+    path = latest(folder / SWEEP_TABLE)
     try:
         text = ["folder", "status", "error"]
         text += [key for key, values in info["keys"].items() if not all(map(_is_figure, values))]

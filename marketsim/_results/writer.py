@@ -17,8 +17,9 @@ from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._results.contents import case_tables, planned_columns, running_tables
-from marketsim._results.files import csv_bytes, plain, replace_file, replace_json, sync_folder
+from marketsim._results.files import csv_bytes, plain, replace_json, sync_folder
 from marketsim._results.folder import cut_back, drop_waiting
+from marketsim._results.locked import replace_table
 from marketsim._results.provenance import versions
 from marketsim._results.state import read_json
 from marketsim._results.streams import Log, Parts
@@ -154,7 +155,7 @@ class RunWriter:
             ordered = [columns[name] for name in names]
             values = [c.tolist() if isinstance(c, np.ndarray) else c for c in ordered]
             rows = [names, *zip(*values, strict=True)]
-            replace_file(self._folder / file_name(table), csv_bytes(rows))
+            replace_table(self._folder / file_name(table), csv_bytes(rows))
         self._wholes = {}
         checkpoint = checkpoint | {
             "log_bytes": {table: log.size for table, log in self._logs.items()},

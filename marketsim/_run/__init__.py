@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import warnings
 import weakref
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,7 +14,8 @@ from marketsim._errors import InputError, RunError
 from marketsim._inputs.plausibility import input_warnings
 from marketsim._inputs.read import read_inputs
 from marketsim._progress import Progress
-from marketsim._results.folder import sole_writer
+from marketsim._results.folder import csv_tables, sole_writer
+from marketsim._results.locked import still_open
 from marketsim._results.reader import Results
 from marketsim._results.tables import REPORT
 from marketsim._results.writer import RunWriter, stored_devices
@@ -74,7 +76,7 @@ def run_scenario(
     scheduler: str | None = None,
     advice: Advice | None = None,
     progress: Progress = lambda *_: None,
-    warn: Callable[[str], None] = lambda _: None,
+    warn: Callable[[str], None] | None = None,
     report: bool = True,
 ) -> Results:
     """Simulate into the folder `out`, which is left alone unless all input is good.
@@ -87,12 +89,13 @@ def run_scenario(
     advice.is_ours = resume
     progress("Reading input", 0, 0)
     inputs = checked_inputs(scenario)
-    for warning in inputs.warnings:
-        warn(warning)
+    if warn:
+        for warning in inputs.warnings:
+            warn(warning)
     with advising(advice), workers(jobs, scheduler, progress) as run_chains, sole_writer(folder):
         if start := starting_point(folder, inputs, resume, overwrite, jobs, progress):
             inputs = replace(inputs, devices=stored_devices(start))
-            if jobs > 1 and not start["seams"]:
+            if warn and jobs > 1 and not start["seams"]:
                 warn(TOO_SHORT)
             with RunWriter(folder, inputs, start) as writer:
                 advice.is_ours = True
@@ -102,6 +105,9 @@ def run_scenario(
                     split.join()
                 else:
                     _simulate(inputs, writer, start, progress)
+        for table in csv_tables(folder, Results(folder).tables):
+            for warning in still_open(table, "run again with --resume"):
+                (warn or warnings.warn)(warning)
         if report and (start or not (folder / REPORT).exists()):
             progress("Writing the report", 0, 0)
             _write_report(folder)

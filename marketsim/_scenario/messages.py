@@ -62,7 +62,7 @@ def _cause(problem: Mapping[str, Any], key: Key, root: type[Section]) -> str:
 def check_key(key: Key, root: type[Section]) -> None:
     """Raises KeyProblem unless the schema has this key."""
     for length, part in enumerate(key):
-        if isinstance(part, str):
+        if isinstance(part, str) and key[length - 1 : length] != ("where",):  # a file's headings
             section = _section_at(key[:length], root)
             if section is None:
                 raise KeyProblem(f"{format_key(key[:length])} has no keys under it")

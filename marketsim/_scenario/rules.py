@@ -59,8 +59,10 @@ def _check_time(scenario: ScenarioKeys) -> None:
 def _check_series(scenario: ScenarioKeys) -> None:
     if scenario.load and scenario.load.column and is_change_table(scenario.load.profile):
         raise KeyProblem("a change table is read whole, by area", "load", "column")
-    if scenario.load and scenario.load.column and scenario.load.read_by != "system":
-        raise KeyProblem("picks one column, so it needs by: system", "load", "column")
+    load = scenario.load
+    if load and load.column and load.read_by != "system" and not load.series_column:
+        cause = "picks one column, so it needs by: system, or series_column to tell its rows apart"
+        raise KeyProblem(cause, "load", "column")
     names = set()
     for index, reserve in enumerate(scenario.reserves or []):
         if reserve.name in names:

@@ -92,12 +92,17 @@ class ProfileFile(Section):
     decimal: Literal[".", ","] | None = None
     encoding: v.Encoding | None = None
     sheet: v.Text | None = None
+    time_column: v.Text | None = None
+    stamps: Literal["start", "end"] | None = None
+    timezone: v.FileZone | None = None
+    where: dict[v.Text, v.Texts] = {}
+    series_column: v.Texts | None = None
 
 
 class Load(ProfileFile):
     profile: v.Text  # a path, rts-gmlc, or matpower:NAME
     by: Literal["system", "area", "zone", "bus"] = "system"
-    unit: Literal["factor", "peak", "MW"] = "factor"
+    unit: Literal["factor", "peak", "MW", "MWh"] = "factor"
     span: v.Span | None = None  # It takes the place of `unit`.
     column: v.Text | None = None  # with by: system, in a file that has several
     day_ahead: v.File | None = None  # default: hourly means of the profile
@@ -109,12 +114,15 @@ class Load(ProfileFile):
 
     @property
     def read_unit(self) -> str:
-        return "MW" if self.unit == "factor" and is_change_table(self.profile) else self.unit
+        is_mw = self.unit == "MWh" or (self.unit == "factor" and is_change_table(self.profile))
+        return "MW" if is_mw else self.unit
 
 
 class Availability(ProfileFile):
     profile: v.File  # one column per generator, headed by its row or name
-    unit: Literal["MW", "factor"] = "MW"
+    column: v.Text | None = None  # in a file that has others too
+    generator: v.RowOrName | None = None  # whose that column is, whatever its heading
+    unit: Literal["MW", "MWh", "factor"] = "MW"
     must_take: bool = False
     day_ahead: v.File | None = None
 

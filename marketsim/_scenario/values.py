@@ -213,6 +213,20 @@ def _zone(name: str) -> str:
     raise ValueError(f"{shown(name)} is not a time zone such as Europe/Warsaw or UTC{hint}")
 
 
+def _file_zone(name: str) -> str:
+    """Also a fixed offset, as in UTC+10. The database's name for that has the sign reversed."""
+    offset = re.fullmatch(r"(?i)(?:utc|gmt)? ?([-+]\d\d?)(?::00)?", name)
+    return _zone(f"Etc/GMT{-int(offset[1]):+}" if offset and int(offset[1]) else name)
+
+
+def _texts(value: Any) -> list[str]:
+    """One value or several. YAML's true and false are text here, as they are in a table."""
+    values = value if isinstance(value, list | tuple) else [value]
+    if not values:
+        raise ValueError("needs at least one value")
+    return [str(each) if isinstance(each, bool) else parse_text(each) for each in values]
+
+
 def _encoding(name: str) -> str:
     try:
         b"\0\0\0\0".decode(name)
@@ -242,4 +256,6 @@ Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Range = Annotated[tuple[float, float], BeforeValidator(parse_range)]  # lowest, highest set-point
 Span = Annotated[tuple[float, float], BeforeValidator(_span)]
 Zone = Annotated[Text, AfterValidator(_zone)]
+FileZone = Annotated[Text, AfterValidator(_file_zone)]
+Texts = Annotated[list[str], BeforeValidator(_texts)]
 Encoding = Annotated[Text, AfterValidator(_encoding)]

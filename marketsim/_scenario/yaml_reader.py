@@ -22,7 +22,14 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_TEXT_KEYS = {"name", "fuel", "sheet", "column"}  # name: 1.10 is not 1.1
+_TEXT_KEYS = {
+    "name",
+    "fuel",
+    "sheet",
+    "column",
+    "time_column",
+    "series_column",
+}  # name: 1.10 is not 1.1
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null")}
 _OTHER_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "timestamp", "map", "seq")}
 _WORD_PROCESSOR = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from marketsim._results.files import csv_bytes, replace_file, replace_json
+from marketsim._results.files import csv_bytes, replace_json
+from marketsim._results.locked import replace_table
 from marketsim._results.provenance import versions
 from marketsim._results.tables import FORMAT_VERSION, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
 from marketsim._scenario.rules import sweep_warnings
@@ -62,7 +63,7 @@ class Sweep:
         replace_json(self.folder / SWEEP_SUMMARY, info)
         header = dict.fromkeys([*(name for row in rows for name in row), *_ALWAYS])
         cells = [[row.get(name) for name in header] for row in rows]
-        replace_file(self.folder / SWEEP_TABLE, csv_bytes([header, *cells]))
+        replace_table(self.folder / SWEEP_TABLE, csv_bytes([header, *cells]))
 
     def _row(self, combination: Combination) -> dict[str, Any]:
         job, outcome = combination.job, self.outcome(combination)

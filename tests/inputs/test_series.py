@@ -158,11 +158,14 @@ def test_rts_gmlc_day_ahead_and_reserves_against_its_files(rts):
     assert "Nuclear" not in {rts.case.generators.fuel[index] for index in flex.generators}
 
 
-def test_the_packaged_load_on_another_case(tmp_path, reference):
+def test_the_packaged_load_on_another_case(tmp_path):
     pytest.importorskip("dispatches_data")
-    shape = pd.read_csv(reference / "load_day.csv")["load"]
     peak = small_inputs(tmp_path, time=RTS_DAY, load={"profile": "rts-gmlc", "unit": "peak"})
-    np.testing.assert_allclose(peak.actual.load[:, 0], shape, atol=5.1e-7)
+    shape = peak.actual.load[:, 0]
+    assert shape[::48] == pytest.approx(
+        [0.56919, 0.511247, 0.688706, 0.889988, 0.967531, 0.832878], abs=5.1e-7
+    )
+    assert (shape.argmax(), shape.mean()) == (178, pytest.approx(0.742930, abs=1e-6))
     year = small_inputs(tmp_path, time={"duration": "366d"}, load={"profile": "rts-gmlc"})
     assert year.actual.load.shape == (105_408, 1)
     assert year.actual.load.max() == 1

@@ -1,7 +1,6 @@
 """Stopping a run in every way, and finishing it."""
 
 import os
-import resource
 import shutil
 import signal
 from contextlib import suppress
@@ -33,6 +32,7 @@ def stored_intervals(folder):
 
 
 def test_real_processes_stopped_in_turn_end_like_an_unbroken_run(tmp_path):
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
     time = {"start": "2024-03-01", "duration": "1d", "interval": "5min"}
     path, out = (
         write_scenario(tmp_path, time=time, events=TRIP, output={"checkpoint_intervals": 20}),

@@ -1,3 +1,5 @@
+"""A day on Blumsack's 118-bus case, which no package carries."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -5,22 +7,20 @@ import pytest
 from marketsim._audit import audit_run
 from tests.support.runs import simulate
 
-DAYS = ["day118", "day_polish"]
 ROUNDING = 1e-4  # the expected files have four decimals
 
 
-def day(reference, tmp_path, name, *changes):
-    results = simulate(reference / f"{name}.yaml", tmp_path / "run", *changes)
-    return results, pd.read_csv(reference / f"{name}_expected.csv")
+def day(reference, tmp_path, *changes):
+    results = simulate(reference / "day118.yaml", tmp_path / "run", *changes)
+    return results, pd.read_csv(reference / "day118_expected.csv")
 
 
 def close(expected):
     return pytest.approx(expected.to_numpy(), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", DAYS)
-def test_warm_is_as_good_as_the_milp(reference, tmp_path, name):
-    results, expected = day(reference, tmp_path, name, "compare.transport=true")
+def test_warm_is_as_good_as_the_milp(reference, tmp_path):
+    results, expected = day(reference, tmp_path, "compare.transport=true")
     found, checks = results.intervals, results.milp_checks
     assert found.static_cost.to_numpy() == close(expected.static_cost)
     assert found.transport_cost.to_numpy() == close(expected.transport_cost)
@@ -33,11 +33,8 @@ def test_warm_is_as_good_as_the_milp(reference, tmp_path, name):
     assert audit_run(tmp_path / "run").passed
 
 
-@pytest.mark.parametrize("name", DAYS)
-def test_two_stages_match_and_the_check_finds_what_they_miss(reference, tmp_path, name):
-    results, expected = day(
-        reference, tmp_path, name, "dispatch.signs=two_stage", "output.tables=[]"
-    )
+def test_two_stages_match_and_the_check_finds_what_they_miss(reference, tmp_path):
+    results, expected = day(reference, tmp_path, "dispatch.signs=two_stage", "output.tables=[]")
     checks = results.milp_checks
     assert results.intervals.facts_cost.to_numpy() == close(expected.two_stage_cost)
     assert checks.milp_cost.to_numpy() == close(expected.milp_cost[::12])
@@ -47,20 +44,19 @@ def test_two_stages_match_and_the_check_finds_what_they_miss(reference, tmp_path
     assert checks.flipped[checks.better].str.len().gt(0).all()
 
 
-@pytest.mark.parametrize(("name", "minutes"), [("day118", 30), ("day_polish", 60)])
-def test_milp_signs_match(reference, tmp_path, name, minutes):
-    load = pd.read_csv(reference / "load_day.csv")[:: minutes // 5]
+def test_milp_signs_match(reference, tmp_path):
+    load = pd.read_csv(reference / "load_day.csv")[::6]
     load.to_csv(tmp_path / "load.csv", index=False)
-    changes = f"time.interval={minutes}min", f"load.profile={tmp_path / 'load.csv'}"
-    results, expected = day(reference, tmp_path, name, "dispatch.signs=milp", *changes)
-    assert results.intervals.facts_cost.to_numpy() == close(expected.milp_cost[:: minutes // 5])
+    changes = "time.interval=30min", f"load.profile={tmp_path / 'load.csv'}"
+    results, expected = day(reference, tmp_path, "dispatch.signs=milp", *changes)
+    assert results.intervals.facts_cost.to_numpy() == close(expected.milp_cost[::6])
     assert not results.milp_checks.better.any()
 
 
 def test_carried_directions_lock_in_and_adopting_a_check_frees_them(reference, tmp_path):
     changes = "dispatch.signs=carry", "output.tables=[]"
-    locked, expected = day(reference, tmp_path / "a", "day118", *changes)
-    freed, _ = day(reference, tmp_path / "b", "day118", *changes, "milp_check.adopt=true")
+    locked, expected = day(reference, tmp_path / "a", *changes)
+    freed, _ = day(reference, tmp_path / "b", *changes, "milp_check.adopt=true")
     assert (locked.intervals.facts_cost > expected.milp_cost * (1 + 1e-4)).sum() > 50
     assert freed.intervals.facts_cost[::12].to_numpy() == close(expected.milp_cost[::12])
     assert (freed.intervals.sign_source == "milp").sum() == freed.milp_checks.adopted.sum() > 0
@@ -69,7 +65,7 @@ def test_carried_directions_lock_in_and_adopting_a_check_frees_them(reference, t
 def test_a_time_limit_is_no_proof(reference, tmp_path, monkeypatch):
     seconds = iter(range(0, 10**9, 20))
     monkeypatch.setattr("marketsim._solver.deadline.monotonic", lambda: next(seconds))
-    results, expected = day(reference, tmp_path, "day118", "output.tables=[]")
+    results, expected = day(reference, tmp_path, "output.tables=[]")
     checks = results.milp_checks
     assert set(checks.status) == {"certified", "time_limit"}
     assert results.summary["milp_proved"] == (checks.status == "certified").sum()

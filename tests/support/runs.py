@@ -1,6 +1,7 @@
 """A small, awkward grid and its day, for tests of whole runs."""
 
 import math
+import os
 import signal
 import subprocess
 import sys
@@ -109,6 +110,8 @@ def cli(*arguments):
 
 def start_cli(*arguments, **options):
     """In a process of its own, which heeds Ctrl-C even if the tests run in the background."""
+    if os.name != "posix":
+        pytest.skip("stopping a process in mid-run takes POSIX signals")
     options.setdefault("preexec_fn", lambda: signal.signal(signal.SIGINT, signal.SIG_DFL))
     command = [sys.executable, "-m", "marketsim", *map(str, arguments)]
     return subprocess.Popen(

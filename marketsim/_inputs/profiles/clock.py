@@ -1,8 +1,7 @@
 """Clock readings to instants, which are seconds since 1970: in UTC with a zone, as read without."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -22,7 +21,7 @@ def instant_of(moment: datetime) -> int:
 
 @dataclass
 class Clock:
-    zone: ZoneInfo | None
+    zone: tzinfo | None
     offset: float | None = None  # without a zone: the one UTC offset that the files have shown
 
     def moment(self, instant: int) -> datetime:
@@ -67,34 +66,29 @@ class Clock:
         )
         return np.minimum(one, other), np.maximum(one, other), one == _NO_TIME
 
-    def instants(self, readings: Ints, offsets: Floats | None, values: Floats) -> Ints:
-        """Of a file's rows. The order of the rows tells a repeated hour's two passes apart."""
-        if offsets is not None:
-            return self._with_offsets(readings, offsets)
+    def offsets(self, readings: Ints) -> Ints:
+        """The seconds by which each reading is ahead of UTC: in a repeated hour, at first."""
         if not self.zone:
-            return readings
-        first, last, skipped = self.candidates(readings)
-        if skipped.any():
-            row = int(skipped.argmax())
-            raise BadCell(
-                f"the clocks skip {EPOCH + timedelta(seconds=int(readings[row]))} in {self.zone}; "
-                "if the file ignores clock changes, give its times a UTC offset or drop timezone",
-                row,
-            )
-        steps = np.diff(readings[first == last])
-        descending = (steps <= 0).all() and steps.any()
-        seen: dict[int, int] = {}
-        for row in np.flatnonzero(first < last)[:: -1 if descending else 1]:
-            earlier = seen.setdefault(int(readings[row]), int(row))
-            if earlier != row:
-                differs = not np.array_equal(values[row], values[earlier], equal_nan=True)
-                if differs and not descending and (steps < 0).any():
-                    cause = "this time comes twice as the clocks go back, and the rows are not in "
-                    raise BadCell(f"{cause}order; sort them, or add UTC offsets", int(row))
-                first[row] = last[row]
-        return first
+            return np.zeros_like(readings)
+        days, which = np.unique(readings // DAY, return_inverse=True)
+        offsets, near = (DAY * days - self.midnights(days))[which], self.changes_on(days)[which]
+        first, _, is_skipped = self.candidates(readings[near])
+        offsets[near] = np.where(is_skipped, offsets[near], readings[near] - first * ~is_skipped)
+        return offsets
 
-    def _with_offsets(self, readings: Ints, offsets: Floats) -> Ints:
+    def changes_on(self, days: Ints) -> Bools:
+        if not self.zone:
+            return np.zeros(len(days), bool)
+        distinct, which = np.unique(days, return_inverse=True)
+        return (self.midnights(distinct + 1) - self.midnights(distinct) != DAY)[which]
+
+    def standard_time(self, day: int) -> str:
+        """As the key `timezone` takes it."""
+        moment = (EPOCH + timedelta(days=int(day))).replace(tzinfo=self.zone)
+        offset = (moment.utcoffset() or timedelta()) - (moment.dst() or timedelta())
+        return f"UTC{offset / timedelta(hours=1):+g}" if offset else "UTC"
+
+    def with_offsets(self, readings: Ints, offsets: Floats) -> Ints:
         if np.isnan(offsets).any():
             raise BadCell("has no UTC offset, but other rows do", int(np.isnan(offsets).argmax()))
         if self.zone:
@@ -105,31 +99,9 @@ class Clock:
             raise BadCell(cause, int(differs.argmax()))
         return readings
 
-    def numbered(self, days: Ints, seconds: Ints, period: int) -> tuple[Ints, Ints, Bools]:
-        """For numbered periods: rows, their instants, and which rows ignore a clock change.
-
-        Periods count elapsed time from midnight. But where a day with a clock change has the usual
-        number of them, they follow the clock: an hour's rows are left out, or serve twice.
-        """
-        distinct, day_of = np.unique(days, return_inverse=True)
-        starts, ends = self.midnights(distinct), self.midnights(distinct + 1)
-        filled = np.zeros(len(distinct), np.int64)
-        np.maximum.at(filled, day_of, seconds + period)
-        by_clock = ((ends - starts != DAY) & (filled == DAY))[day_of]
-        if (beyond := ~by_clock & (seconds >= (ends - starts)[day_of])).any():
-            hint = "" if self.zone else "; for a day with a clock change, set time.timezone"
-            raise BadCell(f"this period is past the end of its day{hint}", int(beyond.argmax()))
-        rows, instants = np.flatnonzero(~by_clock), (starts[day_of] + seconds)[~by_clock]
-        if by_clock.any():
-            odd = np.flatnonzero(by_clock)
-            first, last, skipped = self.candidates(DAY * days[odd] + seconds[odd])
-            rows = np.concatenate([rows, odd[~skipped], odd[first < last]])
-            instants = np.concatenate([instants, first[~skipped], last[first < last]])
-        return rows, instants, by_clock
-
     def midnights(self, days: Ints) -> Ints:
         """When each day starts, also where the clocks skip midnight."""
         if not self.zone:
             return DAY * days
         dates = (EPOCH + timedelta(days=int(day)) for day in days)
-        return np.array([instant_of(day.replace(tzinfo=self.zone)) for day in dates])
+        return np.array([instant_of(day.replace(tzinfo=self.zone)) for day in dates], np.int64)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime
+from contextlib import suppress
+from datetime import date, datetime, tzinfo
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketsim._arrays import Floats, Ints
+from marketsim._inputs.profiles.annotations import split_marks
 from marketsim._inputs.tables.numbers import BadCell
 from marketsim._scenario.values import YEARS
 
@@ -24,10 +26,11 @@ _MONTH_NUMBER = {
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _SPLIT = (
     r"(?i)^(?:(?P<date>.*?)(?:^|t|_|,? +(?:at +)?))"
-    r"(?P<time>\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]m))"
+    r"(?P<time>\d{1,2}(?::\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]\.?m\.?)?| ?[ap]\.?m\.?))"
     r" ?(?P<offset>z|utc|gmt|(?:utc|gmt)?[-+]\d\d(?::?\d\d)?)?$"
 )
-_COMPACT = (  # 20200715T170000 and 202007151700
+_COMPACT = (  # 2020-07-15T17, 20200715T170000 and 202007151700
+    (r"^(\d{4}-\d\d-\d\dT\d\d)(Z|[-+]\d\d(?::\d\d)?)?$", r"\1:00\2"),
     (r"^((?:19|20)\d{6})[T ]?(\d\d)(\d\d)(\d\d)(Z?)$", r"\1 \2:\3:\4\5"),
     (r"^((?:19|20)\d{6})[T ]?(\d\d)(\d\d)(Z?)$", r"\1 \2:\3\4"),
 )
@@ -40,24 +43,46 @@ class Readings(NamedTuple):
     days: Ints | None  # since 1970
     seconds: Ints | None  # since midnight
     offsets: Floats | None = None  # seconds ahead of UTC; NaN where a cell has none
+    marks: Ints | None = None  # Of a repeated hour's two rows, the lower mark comes first.
+
+
+class DateRules(NamedTuple):
+    time_format: str | None = None
+    day: int | None = None  # the run's first, which tells a day from a month where the dates do not
+    zone: tzinfo | None = None  # the run's
 
 
 def looks_like_time(cell: str) -> bool:
+    if cell.replace(".", "", 1).isdecimal():
+        return False
     named_month = any(word in _MONTH_NUMBER for word in re.findall("[a-z]+", cell.lower()))
     if re.fullmatch(r"[-+]?[1-9]\d{,2}(\.\d{3})+(,\d+)?", cell):  # 1.234.567
         return False
     return (named_month and bool(re.search(r"\d", cell))) or bool(
-        re.search(r"\d:\d\d|\d[-/.]\d+[-/.]\d", cell)
+        re.search(r"\d[ab]?:\d\d|\d[-/.]\d+[-/.]\d", cell)
     )
 
 
-def read_cells(cells: pa.Array, time_format: str | None = None) -> Readings:
+def read_cells(cells: pa.Array, rules: DateRules) -> Readings:
     """Each distinct date and time of day is parsed once, so a year of rows costs little."""
-    # Files that share a format may differ, and a workbook's dates arrive in ISO 8601.
-    if time_format and (
-        "%Y-%d" in time_format or not re.match(r"\d{4}-\d\d-\d\d(?![^T ])", cells[0].as_py())
-    ):
-        return _with_format(cells, time_format)
+    bare, marks, offsets = split_marks(cells, rules.zone)
+    if rules.time_format and bare is not cells:
+        with suppress(BadCell):  # The format may spell out what looks like a mark.
+            return _with_format(cells, rules.time_format)
+    readings = _bare_cells(bare, rules)
+    offsets = readings.offsets if offsets is None else offsets
+    return readings._replace(offsets=offsets, marks=marks)
+
+
+def _bare_cells(cells: pa.Array, rules: DateRules) -> Readings:
+    if rules.time_format:
+        try:
+            return _with_format(cells, rules.time_format)
+        except BadCell:
+            # Files that share a format may differ, and a workbook's dates arrive in ISO 8601.
+            is_iso = re.match(r"\d{4}-\d\d-\d\d(?![^T ])", cells[0].as_py())
+            if not is_iso or "%Y-%d" in rules.time_format:
+                raise
     cells = pc.replace_substring_regex(cells, "[\u00a0\u202f]", " ")
     for compact, spelt_out in _COMPACT:
         cells = pc.replace_substring_regex(cells, compact, spelt_out)
@@ -67,7 +92,7 @@ def read_cells(cells: pa.Array, time_format: str | None = None) -> Readings:
         return counted
     dates = pc.if_else(timed, parts.field("date"), cells)  # spreadsheets drop a midnight's time
     has_dates = pc.any(pc.not_equal(dates, "")).as_py() or not timed.true_count
-    days = _days(dates) if has_dates else None
+    days = _days(dates, rules.day) if has_dates else None
     if not timed.true_count:
         return Readings(days, None)
     if not has_dates and timed.false_count:
@@ -112,7 +137,7 @@ def _offset_seconds(text: str) -> float:
     return int(f"{match[1]}1") * (3600 * int(match[2]) + 60 * int(match[3] or 0))
 
 
-def _days(cells: pa.Array) -> Ints:
+def _days(cells: pa.Array, run_day: int | None) -> Ints:
     readings, failures = [], []
     for day_first in (True, False):
         try:
@@ -120,7 +145,10 @@ def _days(cells: pa.Array) -> Ints:
         except BadCell as failure:
             failures.append(failure)
     if not readings:
-        raise max(failures, key=lambda failure: failure.row)
+        latest = max(failures, key=lambda failure: failure.row)
+        could_help = not latest.row and re.search(r"\d\d", cells[0].as_py())
+        raise BadCell(f"{latest}{'; time_format reads more' if could_help else ''}", latest.row)
+    readings = [days for days in readings if run_day in days] or readings
     if len(swapped := np.flatnonzero(readings[0] != readings[-1])):
         text = cells[int(swapped[0])].as_py()
         mark, year = re.findall(r"\D", text)[0], "%Y" if re.search(r"\d{4}", text) else "%y"
@@ -149,7 +177,7 @@ def _day(text: str, day_first: bool) -> int:
         full_year = datetime.strptime(year, "%y").year if len(year) == 2 else int(year)
         return day_number(full_year, int(_MONTH_NUMBER.get(month, month)), int(day))
     except (ValueError, OverflowError):
-        cause = f"{text[:40]!r} is not a date like the others or 2020-07-15; time_format reads more"
+        cause = f"{text[:40]!r} is not a date like the others or 2020-07-15"
         raise ValueError(cause) from None
 
 
@@ -189,7 +217,8 @@ def _with_format(cells: pa.Array, time_format: str) -> Readings:
         if not timed.true_count:
             return Readings(days.astype(np.int64), None)
         times = pc.binary_join_element_wise(parts.field("time"), parts.field("offset"), "")
-        return read_cells(pc.if_else(timed, times, "0:00"))._replace(days=days.astype(np.int64))
+        readings = _bare_cells(pc.if_else(timed, times, "0:00"), DateRules())
+        return readings._replace(days=days.astype(np.int64))
     total, offsets = _each_distinct(cells, lambda text: _strptime(text, time_format)).T
     whole = total.astype(np.int64)
     dated = re.search("%[Yyc]", time_format)

@@ -66,17 +66,20 @@ class Sampler:
         forecast = actual if same else np.hstack([part.forecast for part in parts])
         return Versions(actual, forecast, np.hstack([part.day_ahead for part in parts]))
 
-    def sample(self, series: TimeSeries, check: Callable[[Profile], None]) -> Versions:
-        """`check` sees each of the series' files, and raises if its values make no sense."""
-        profile = self.reader.read(series.actual)
-        check(profile)
+    def sample(self, series: TimeSeries, checked: Callable[[Profile], Profile]) -> Versions:
+        """Each of the series' files goes through `checked`, which refuses senseless values."""
+        profile = checked(self.reader.read(series.actual))
 
         def on(source: Source, window: Window) -> Floats:
-            other = _with_columns_of(profile, self.reader.read(source))
-            check(other)
-            return self._on(other, window)
+            return self._on(checked(_with_columns_of(profile, self.reader.read(source))), window)
 
         actual = self._on(profile, self.real_time)
+        if len(odd := profile.off_schedule(self.real_time)):
+            first = f"{profile.line_word} {profile.lines[odd[0]]}"
+            self.note(
+                f"{Path(profile.source).name}: from {first} on, "
+                "some rows are off the schedule; each holds until the next."
+            )
         forecast = on(series.forecast, self.real_time) if series.forecast else actual
         if self.hourly is None:
             return Versions(actual, forecast, actual[:0])

@@ -1,26 +1,33 @@
-"""Parquet files and xlsx workbooks."""
+"""Parquet files and Excel workbooks."""
 
 import io
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketsim._errors import InputError
+from marketsim._inputs.tables.archive import refuse_large
 from marketsim._inputs.tables.header import ROWS_SEARCHED, find_header
 from marketsim._inputs.tables.numbers import stored_number
 from marketsim._inputs.tables.table import Table
 
 MAX_PARQUET_CELLS = 300_000_000
 MAX_WORKBOOK_CELLS = 20_000_000
-MAX_UNPACKED_MB = 1024
 _EXCEL_DAY_ONE = date(1900, 1, 1)
 
 _Rows = list[tuple[int, tuple[Any, ...]]]  # a sheet's non-empty rows, each with its number
+
+
+class _Sheet(NamedTuple):
+    name: str
+    is_visible: bool
+    rows: Iterable[Iterable[Any]]  # read only on demand
 
 
 def read_parquet(content: bytes, source: str, decimal: str | None) -> Table:
@@ -49,13 +56,15 @@ def _arrow_column(cells: pa.Array) -> pa.Array:
 def read_workbook(
     content: bytes, source: str, decimal: str | None, sheet: str | None, timed: bool
 ) -> Table:
+    is_old = not content.startswith(b"PK")
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles and the like
-            sheets = _sheets(content, source, sheet)
+            sheets = _tables((_xls if is_old else _xlsx)(content, source), source, sheet)
     except InputError:
         raise
-    except Exception as error:  # openpyxl has no error class of its own for a damaged file
-        raise InputError(f"{source}: cannot be read as an xlsx workbook: {error}") from None
+    except Exception as error:  # Neither library has one class of error for a damaged file.
+        kind = "an xls workbook, or is encrypted" if is_old else "an xlsx workbook"
+        raise InputError(f"{source}: cannot be read as {kind}: {error}") from None
     if not sheets:
         raise InputError(f"{source}: holds no table")
     if len(sheets) > 1:
@@ -70,37 +79,56 @@ def read_workbook(
     header = ("",) * (width - left) if header_row is None else tuple(head[header_row])
     columns = tuple(_sheet_column([cells[n] for cells in grid[first:]]) for n in range(len(header)))
     lines = np.array([number for number, _ in rows[first:]], np.int64)
-    return Table(source, header, columns, lines, "row", None, decimal)
+    title = "\n".join(" ".join(cells) for cells in head[: header_row or 0])
+    return Table(source, header, columns, lines, "row", None, decimal, title)
 
 
-def _sheets(content: bytes, source: str, wanted: str | None) -> dict[str, _Rows]:
-    """The wanted sheet, or each visible one that holds a table."""
+def _xlsx(content: bytes, source: str) -> Iterator[_Sheet]:
     import openpyxl
 
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_MB * 2**20:
-            raise InputError(f"{source}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
+    refuse_large(zipfile.ZipFile(io.BytesIO(content)), source)
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some writers state them wrongly, which would cut rows off
+        yield _Sheet(sheet.title, sheet.sheet_state == "visible", sheet.iter_rows(values_only=True))
+
+
+def _xls(content: bytes, source: str) -> Iterator[_Sheet]:
+    import xlrd
+
+    def value(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode if cell.value > 1 else 0)
+        return (
+            "#N/A" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value if cell.value != "" else None
+        )
+
+    book = xlrd.open_workbook(file_contents=content, logfile=io.StringIO(), ragged_rows=True)
+    for sheet in book.sheets():
+        yield _Sheet(sheet.name, not sheet.visibility, (map(value, r) for r in sheet.get_rows()))
+
+
+def _tables(sheets: Iterable[_Sheet], source: str, wanted: str | None) -> dict[str, _Rows]:
+    """The wanted sheet, or each visible one that holds a table."""
+    sheets = list(sheets)
     if wanted is None:
-        sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
-    else:
-        sheets = [sheet for sheet in book.worksheets if sheet.title.lower() == wanted.lower()]
-        if not sheets:
-            raise InputError(f"{source}: has no sheet {wanted}, only {', '.join(book.sheetnames)}")
-    found = {sheet.title: _rows(sheet, source) for sheet in sheets}
+        chosen = [sheet for sheet in sheets if sheet.is_visible]
+    elif not (chosen := [sheet for sheet in sheets if sheet.name.lower() == wanted.lower()]):
+        names = ", ".join(sheet.name for sheet in sheets)
+        raise InputError(f"{source}: has no sheet {wanted}, only {names}")
+    found = {sheet.name: _rows(sheet, source) for sheet in chosen}
     return {
-        title: rows
-        for title, rows in found.items()
+        name: rows
+        for name, rows in found.items()
         if any(sum(cell is not None for cell in cells) > 1 for _, cells in rows[:ROWS_SEARCHED])
     }
 
 
-def _rows(sheet: Any, source: str) -> _Rows:
-    sheet.reset_dimensions()  # some writers state them wrongly, which would cut rows off
+def _rows(sheet: _Sheet, source: str) -> _Rows:
     rows, width = [], 0
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, cells in enumerate(map(tuple, sheet.rows), 1):
         if any(cell is not None for cell in cells):
-            rows.append((number, tuple(cells)))
+            rows.append((number, cells))
             width = max(width, len(cells))
             if len(rows) * width > MAX_WORKBOOK_CELLS:
                 raise InputError(f"{source}: has more than {MAX_WORKBOOK_CELLS:,} cells; use CSV")

@@ -15,6 +15,7 @@ from pyarrow import csv as arrow_csv
 from marketsim._arrays import Ints
 from marketsim._errors import InputError
 from marketsim._inputs.tables.header import COMMENT, ROWS_SEARCHED, find_header
+from marketsim._inputs.tables.records import one_table
 from marketsim._inputs.tables.table import Table
 from marketsim._scenario.text import FALLBACK_ENCODING, decode
 
@@ -24,27 +25,38 @@ _BATCH_ROWS = 10_000
 
 
 def read_delimited(
-    content: bytes, source: str, encoding: str | None, decimal: str | None, timed: bool
+    content: bytes,
+    source: str,
+    encoding: str | None,
+    decimal: str | None,
+    timed: bool,
+    having: tuple[str, ...],
 ) -> Table:
     text, assumed = decode(content, source, encoding)
     if not text or text.isspace():
         raise InputError(f"{source}: is empty")
+    if report := one_table(text, source, having):
+        text = report
+    blank_lines = len(text) - len(text := text.lstrip("\n"))
     head = list(islice(_lines(text), ROWS_SEARCHED))
     if declared := re.fullmatch(r'"?sep=(.)"?\n', head[0], re.IGNORECASE):  # Excel's own hint
         head[0] = "\n"
-    delimiter = declared[1] if declared else _delimiter(head)
-    records = list(_records(head, delimiter, source, 0, strict=False))
+    bare = ["\n" if line.startswith(COMMENT) else line for line in head]  # Their quotes may be odd.
+    delimiter = declared[1] if declared else _delimiter(bare)
+    records = list(_records(bare, delimiter, source, 0, strict=False))
     header_row, first_row = find_header([cells for _, cells in records], timed)
     lines_before = records[first_row][0] - 1 if first_row < len(records) else len(head)
     body = text[sum(map(len, islice(_lines(text), lines_before))) :]
     header = records[header_row][1] if header_row is not None else [""] * len(records[first_row][1])
+    title = "".join(head[: lines_before if header_row is None else records[header_row][0] - 1])
 
+    lines_before += blank_lines
     columns, lines = _regular(body, delimiter, len(header), lines_before) or _irregular(
         body, delimiter, len(header), lines_before, source
     )
     if delimiter == "," and '"' not in body:
         decimal = decimal or "."
-    table = Table(source, tuple(header), columns, lines, "line", delimiter, decimal)
+    table = Table(source, tuple(header), columns, lines, "line", delimiter, decimal, title)
     if assumed:
         table.notes.append(f"{table.file_name} is not UTF-8, and was read as {FALLBACK_ENCODING}.")
     return table.keep(~pc.starts_with(columns[0], COMMENT).to_numpy(zero_copy_only=False))

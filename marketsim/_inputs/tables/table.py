@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
-from marketsim._arrays import Bools, Floats, Ints
+from marketsim._arrays import Bools, Floats
 from marketsim._errors import InputError
 from marketsim._inputs.tables import numbers
 
@@ -25,10 +27,11 @@ class Table:
     source: str
     header: tuple[str, ...]  # "" where a column has no name
     columns: tuple[pa.Array, ...]  # trimmed text, or the numbers of a binary file
-    lines: Ints  # of each row in the file, from 1
+    lines: NDArray[Any]  # of each row in the file, from 1; in a zip file, with the file's name
     line_word: str = "line"
     delimiter: str | None = None
     decimal: str | None = None  # None: the cells tell
+    title: str = ""  # the lines above the header
     notes: list[str] = field(default_factory=list)  # what was assumed; reading numbers may add
 
     def __len__(self) -> int:

@@ -235,10 +235,32 @@ def pypower_cost(rating_scale):
     return result["f"]
 
 
-def test_small_pglib_cases_have_their_published_costs(dispatch, reference):
-    with (reference / "pglib_dc_baseline.csv").open() as file:
-        rows = [row for row in csv.DictReader(file) if int(row["buses"]) <= 600]
-    assert len(rows) > 15
-    for row in rows:
-        interval = dispatch(f"pglib:{row['case']}", dc_model="admittance")
-        assert interval.static_cost == pytest.approx(float(row["dc_cost"]), rel=2e-4), row["case"]
+# From the baseline of PGLib-OPF v23.07 (CC BY 4.0), to five digits.
+PUBLISHED = {
+    "case3_lmbd": 5695.9,
+    "case5_pjm": 17480,
+    "case14_ieee": 2051.5,
+    "case24_ieee_rts": 61001,
+    "case30_as": 767.6,
+    "case30_ieee": 7472.8,
+    "case39_epri": 136890,
+    "case57_ieee": 34773,
+    "case60_c": 90700,
+    "case73_ieee_rts": 183000,
+    "case89_pegase": 105040,
+    "case118_ieee": 93101,
+    "case162_ieee_dtc": 101460,
+    "case179_goc": 751880,
+    "case197_snem": 1.4741,
+    "case200_activ": 27480,
+    "case240_pserc": 3271400,
+    "case300_ieee": 517850,
+    "case500_goc": 440550,
+    "case588_sdet": 310130,
+}
+
+
+def test_small_pglib_cases_have_their_published_costs(dispatch):
+    for case, cost in PUBLISHED.items():
+        interval = dispatch(f"pglib:{case}", dc_model="admittance")
+        assert interval.static_cost == pytest.approx(cost, rel=2e-4), case
