@@ -164,7 +164,7 @@ def _day(text: str, day_first: bool) -> int:
     if not text:
         raise ValueError("the date is missing")
     words = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", _WEEKDAY.sub("", text.lower()))
-    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)", words)
+    compact = re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0)?", words)
     parts = list(compact.groups()) if compact else re.findall(r"[^\W\d]+|\d+", words)
     try:
         first, second, third = parts

@@ -165,13 +165,16 @@ class _Trial:
         for at in np.flatnonzero(self.is_repeated).tolist():
             passes.setdefault((self._series[at], readings[at]), []).append(at)
         is_second = np.zeros(len(rows), bool)
+        rises, falls = _directions(readings[~self.is_repeated], self._series[~self.is_repeated])
         for (own, _), same in passes.items():
-            steps = np.diff(readings[(self._series == own) & ~self.is_repeated])
-            is_descending = (steps <= 0).all() and steps.any()
+            is_descending, is_unsorted = (
+                own in falls and own not in rises,
+                own in falls and own in rises,
+            )
             same = sorted(same[:: -1 if is_descending else 1], key=lambda at: marks[at])
             is_second[same[1:] or [at for at in same if marks[at]]] = True
             differs = not np.array_equal(values[rows[same[0]]], values[rows[same[-1]]], True)
-            if differs and not is_descending and (steps < 0).any() and not np.ptp(marks[same]):
+            if differs and is_unsorted and not np.ptp(marks[same]):
                 cause = "this time comes twice as the clocks go back, and the rows are not in "
                 raise BadCell(f"{cause}order; sort them, or add UTC offsets", int(rows[same[-1]]))
         self.instants = np.where(is_second, last, first) + way.shift
@@ -182,6 +185,14 @@ class _Trial:
         return int((self.is_skipped & ~is_empty).sum()) + _repeats(
             self._series[kept], self.instants[kept]
         )
+
+
+def _directions(readings: Ints, series: Ints) -> tuple[set[int], set[int]]:
+    """The series whose times rise from some row to its next, and those whose times fall."""
+    order = np.argsort(series, kind="stable")
+    own = series[order]
+    steps = np.diff(readings[order]) * (np.diff(own) == 0)
+    return set(own[1:][steps > 0].tolist()), set(own[1:][steps < 0].tolist())
 
 
 def _repeats(series: Ints, instants: Ints) -> int:

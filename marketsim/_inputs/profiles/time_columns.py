@@ -1,7 +1,7 @@
 """The columns of a table that tell the time, each read on its own."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -60,10 +60,10 @@ class TimeColumns:
     used: set[int]  # the columns that hold no values
 
 
-def holds_times(table: Table, column: int) -> bool:
+def holds_times(table: Table, column: int, fits: Callable[[str], object] = looks_like_time) -> bool:
     """By most of a few cells, since a spreadsheet may have turned one number into a date."""
     cells = table.columns[column].take([(len(table) - 1) * k // 4 for k in range(5)]).to_pylist()
-    return sum(looks_like_time(str(cell)) for cell in cells) > 2
+    return sum(bool(fits(str(cell))) for cell in cells) > 2
 
 
 def time_like(table: Table) -> list[int]:
@@ -71,7 +71,7 @@ def time_like(table: Table) -> list[int]:
     columns = range(len(table.header))
     named = [c for c in columns if _PLAIN_NAME.fullmatch(simplified(table.header[c]))]
     found = named + [c for c in columns if c not in named and holds_times(table, c)]
-    return found or [c for c in columns if _COMPACT_DATE.fullmatch(str(table.columns[c][0]))][:1]
+    return found or [c for c in columns if holds_times(table, c, _COMPACT_DATE.fullmatch)][:1]
 
 
 def find_time_columns(

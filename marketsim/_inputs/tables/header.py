@@ -11,7 +11,7 @@ _NUMBER_OR_TIME = re.compile(
     rf"|({_MONTH_OR_WEEKDAY}){{0,2}}\d{{1,4}}([-/.:]\w+|,? \d{{4}}| \w+ \d{{4}}).*",
     re.IGNORECASE,
 )
-_TIME_HEADING = re.compile(r"(date|time|year|hour|period|interval)\D*", re.IGNORECASE)
+_TIME_HEADING = re.compile(r"(dat[ae]|datum|time|year|hour|period|interval)\D*", re.IGNORECASE)
 
 
 class _Row:

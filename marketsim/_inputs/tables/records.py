@@ -5,7 +5,8 @@ import re
 from marketsim._errors import InputError
 from marketsim._inputs.tables.table import simplified
 
-_KIND = re.compile(r'"?([CHIDTF])"?,')
+_KIND = re.compile(r' *"?([CHIDTFchidtf])"? *[,;\t]')
+_BLANK = " ,;\t"
 
 
 def one_table(text: str, source: str, having: tuple[str, ...]) -> str | None:
@@ -13,15 +14,15 @@ def one_table(text: str, source: str, having: tuple[str, ...]) -> str | None:
 
     None if the text is no such report.
     """
-    head = [_KIND.match(line) for line in text[:20_000].split("\n")[:-1] if line.strip(" ,")]
-    kinds = "".join(kind[1] if kind else "?" for kind in head)
+    head = [_KIND.match(line) for line in text[:20_000].split("\n")[:-1] if line.strip(_BLANK)]
+    kinds = "".join(kind[1].upper() if kind else "?" for kind in head)
     if not re.match(r"C*[HI]+D", kinds) or "?" in kinds:
         return None
     lines = text.split("\n")
     tables: dict[str, list[int]] = {}  # the lines under each header, after its own
     current, last_kind = [], ""
     for number, line in enumerate(lines):
-        kind = match[1] if (match := _KIND.match(line)) else "D" * bool(line.strip(" ,"))
+        kind = match[1].upper() if (match := _KIND.match(line)) else "D" * bool(line.strip(_BLANK))
         if kind == "I" or (kind == "H" and last_kind != "H"):  # A second H line has the units.
             current = tables.setdefault(line, [number])
         elif kind == "D":
@@ -38,4 +39,4 @@ def one_table(text: str, source: str, having: tuple[str, ...]) -> str | None:
 
 
 def _headings(line: str) -> list[str]:
-    return [simplified(cell.strip('" ')) for cell in line.split(",")]
+    return [simplified(cell.strip('" ')) for cell in re.split("[,;\t]", line)]

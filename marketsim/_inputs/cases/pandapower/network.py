@@ -23,6 +23,7 @@ class Network(RawCaseBuilder):
         self.first_release = first_release
         self._entries = entries
         self._tables: dict[str, dict[float, Record]] = {}
+        self._steps: dict[str, dict[tuple[float, float], Record]] = {}
 
     def __getitem__(self, name: str) -> dict[float, Record]:
         if name not in self._tables:
@@ -34,11 +35,11 @@ class Network(RawCaseBuilder):
 
     def at_step(self, name: str, element: Record, step: float) -> Record:
         """An element's row in a table of characteristics."""
-        wanted = element.number("id_characteristic_table"), step
-        for row in self[name].values():
-            if (row.number("id_characteristic"), row.number("step")) == wanted:
-                return row
-        element.refuse(f"{name} has no row for its step {step:g}")
+        if name not in self._steps:
+            rows = self[name].values()
+            self._steps[name] = {(r.number("id_characteristic"), r.number("step")): r for r in rows}
+        row = self._steps[name].get((element.number("id_characteristic_table"), step))
+        return row or element.refuse(f"{name} has no row for its step {step:g}")
 
     def _parsed(self, name: str) -> dict[float, Record]:
         try:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from marketsim._errors import InputError
 
 HEADER = re.compile(
-    r"^[ \t]*(?:DATA[ \t]*\w*\s*\(\s*(\w+)\s*,\s*\[([^][]*)\][^(){}]*"  # DATA (Bus, [...]
+    r"^[ \t]*(?:DATA[ \t]*+\w*+\s*+\(\s*(\w+)\s*,\s*\[([^][]*)\][^(){}]*"  # DATA (Bus, [...]
     r"|(\w+)[ \t]*\(([^(){}]*))\)\s*\{",  # Bus (...
     re.IGNORECASE | re.MULTILINE,
 )

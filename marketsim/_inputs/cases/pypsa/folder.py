@@ -22,16 +22,17 @@ class Folder(RawCaseBuilder):
     def table(self, name: str) -> dict[str, Record]:
         """By component name. Where an input varies in time, it has its first snapshot's value."""
         header, *rows = list(self._rows(f"{name}.csv")) or [[]]
-        cells = {}
+        fields = [heading.lower().replace(" ", "_") for heading in header]
+        named_in, cells = fields.index("name") if "name" in fields else 0, {}
         for row in rows:
             place = f"{self.files[f'{name}.csv']}, {row[0]}"
             if len(row) != len(header):
                 raise InputError(
                     f"{place}: has {len(row)} cells, but the header has {len(header)}."
                 )
-            if row[0] in cells:
+            if row[named_in] in cells:
                 raise InputError(f"{place}: is listed again.")
-            cells[row[0]] = dict(zip(header[1:], row[1:], strict=True))
+            cells[row[named_in]] = dict(zip(fields, row, strict=True))
         for file in self.files:
             attribute = file.removeprefix(f"{name}-").removesuffix(".csv")
             if file.startswith(f"{name}-") and not attribute.endswith("-pw"):
@@ -62,8 +63,10 @@ class Folder(RawCaseBuilder):
     def _rows(self, file: str) -> Iterator[list[str]]:
         if (path := self.files.get(file)) is None:
             return
-        reader = csv.reader(io.StringIO(decode(read_bytes(path, MAX_CASE_MB), str(path))[0]))
+        text, _ = decode(read_bytes(path, MAX_CASE_MB), str(path))
+        delimiter = max(",;\t", key=text.partition("\n")[0].count)
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         try:
-            yield from filter(any, reader)
+            yield from filter(any, ([cell.strip() for cell in row] for row in reader))
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}.") from None
