@@ -112,6 +112,7 @@ class Generators:
     ramp_mw_per_min: Floats  # inf: no limit
     costs: Costs
     co2_t_per_h: Costs  # the same curve shape, in tonnes; zeros where unknown
+    has_trimmed_cost: Bools  # The case's curve is convex only between the limits.
     must_run: Bools  # never switched off by the day-ahead commitment
     min_up_hours: Floats
     min_down_hours: Floats

@@ -135,6 +135,8 @@ class RtsSeries:
             eligible = eligible & case.generators.in_service
             if rules.areas:
                 within = np.any([find_group(case.buses, "area", each) for each in rules.areas], 0)
+                if not within.any() and rules.categories is None:
+                    raise InputError(f"{self.files[-1]}: {name} names an area that has no bus")
                 eligible &= within[case.generators.bus]
             pointer = pointers.get(name)
             if pointer is None and not rules.mw >= 0:
@@ -157,7 +159,8 @@ def _usual_rules(name: str, where: str) -> _Rules:
     """What RTS-GMLC and Prescient mean by a name such as Spin_Up_R1."""
     match = re.fullmatch(rf"({'|'.join(_RESPONSE_SECONDS)})_(up|down)(?:_r(.+))?", name.lower())
     if not match:
-        cause = "needs a reserves.csv with its Timeframe (sec), regions and categories"
+        cause = "needs its Timeframe (sec), regions and categories in a reserves.csv, unless it is "
+        cause += "named like Spin_Up, Reg_Down or Flex_Up_R1"
         raise InputError(f"{where}: the reserve {name} {cause}")
     areas = [match[3]] if match[3] else []
     return _Rules(_RESPONSE_SECONDS[match[1]], match[2] == "up", areas, list(_RESERVE_UNITS))

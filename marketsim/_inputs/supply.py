@@ -54,6 +54,12 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
             case.generators.max_mw[generators],
             case.generators.in_service[generators],
         )
+        if (is_trimmed := case.generators.has_trimmed_cost[generators] & in_service).any():
+            raise InputError(
+                f"{entry.series.actual.path}: with a series, generator "
+                f"{name_rows(generators[is_trimmed])} runs from 0 MW, but its cost is convex only "
+                "between its limits. Set its cost under network.generators."
+            )
         full = np.ones(len(generators)) if entry.unit == "factor" else capacity_mw
         values = sampler.sample(entry.series, partial(_checked_offer, entry.unit, full, sampler))
         if entry.unit == "factor":
@@ -102,7 +108,10 @@ def _checked_offer(unit: str, full: Floats, sampler: Sampler, profile: Profile) 
     """A plant at rest draws a little power, which meters show as a negative output."""
     highest = np.fmax.reduce(profile.values, axis=0)
     least = -_OWN_USE * np.where(highest >= 0, np.fmax(full, highest), 0)
-    profile.refuse(profile.values < least, "is negative; what is available is 0 or more")
+    profile.refuse(
+        profile.values < least,
+        f"is negative, and more than {_OWN_USE:.0%} of what the unit can give",
+    )
     if unit == "factor":
         profile.refuse(profile.values > _ROUNDING, "is above 1, the unit's max_mw; is it in MW?")
     if not (profile.values < 0).any():

@@ -13,7 +13,7 @@ from marketsim._inputs.cases.lookup import find_generator, find_group
 from marketsim._inputs.profiles.reader import Source
 from marketsim._inputs.profiles.sampler import TimeSeries
 from marketsim._scenario.scenario import Scenario
-from marketsim._scenario.schema import Availability, ProfileFile, Reserve
+from marketsim._scenario.schema import Availability, DayAheadFile, ProfileFile, Reserve
 
 
 @dataclass(frozen=True)
@@ -41,7 +41,10 @@ class ReserveSeries:
     buses: Bools | None = None  # whose load that is a share of
 
 
-def listed_source(path: Path | str, section: ProfileFile) -> Source:
+def listed_source(path: Path | str | DayAheadFile, section: ProfileFile) -> Source:
+    if isinstance(path, DayAheadFile):  # Its own keys take the place of the profile's.
+        own = {key: value for key, value in path if key != "profile"}
+        path, section = path.profile, section.model_copy(update=own)
     column = getattr(section, "column", None)
     if isinstance(section, Availability):
         per_element = section.generator is None
@@ -50,7 +53,9 @@ def listed_source(path: Path | str, section: ProfileFile) -> Source:
     return Source(Path(path), section, (column,) if column else (), per_element)
 
 
-def listed_series(actual: Path | str, day_ahead: Path | None, section: ProfileFile) -> TimeSeries:
+def listed_series(
+    actual: Path | str, day_ahead: Path | DayAheadFile | None, section: ProfileFile
+) -> TimeSeries:
     hourly = listed_source(day_ahead, section) if day_ahead else None
     return TimeSeries(listed_source(actual, section), hourly)
 

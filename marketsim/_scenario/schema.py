@@ -99,13 +99,26 @@ class ProfileFile(Section):
     series_column: v.Texts | None = None
 
 
+class DayAheadFile(ProfileFile):
+    """For one that is laid out otherwise than its profile."""
+
+    profile: v.File
+    column: v.Text | None = None
+
+
+_DayAhead = Annotated[
+    Annotated[DayAheadFile, Tag("<keys>")] | _File,
+    Discriminator(lambda value: "<keys>" if isinstance(value, dict | Section) else "<text>"),
+]
+
+
 class Load(ProfileFile):
     profile: v.Text  # a path, rts-gmlc, or matpower:NAME
     by: Literal["system", "area", "zone", "bus"] = "system"
     unit: Literal["factor", "peak", "MW", "MWh"] = "factor"
     span: v.Span | None = None  # It takes the place of `unit`.
     column: v.Text | None = None  # with by: system, in a file that has several
-    day_ahead: v.File | None = None  # default: hourly means of the profile
+    day_ahead: _DayAhead | None = None  # default: hourly means of the profile
 
     @property
     def read_by(self) -> str:
@@ -124,7 +137,7 @@ class Availability(ProfileFile):
     generator: v.RowOrName | None = None  # whose that column is, whatever its heading
     unit: Literal["MW", "MWh", "factor"] = "MW"
     must_take: bool = False
-    day_ahead: v.File | None = None
+    day_ahead: _DayAhead | None = None
 
 
 class Device(BranchChoice):

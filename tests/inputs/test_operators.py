@@ -46,12 +46,12 @@ def test_a_download_gives_its_load_in_summer_and_at_both_clock_changes(tmp_path,
 @pytest.mark.parametrize(
     ("name", "keys", "described"),
     [
-        ("entsoe_old", {}, "column Time (CET/CEST), in CET, as ranges of intervals"),
+        ("entsoe_old", {}, "column Time (CET/CEST), in CET, as the starts of ranges"),
         ("pjm_without_utc", {}, "in America/New_York, as the starts of intervals"),
         ("eia_chart", {}, "with their own UTC offsets, as the ends of intervals"),
         ("ninja", {}, "column time, in UTC, as the starts of intervals"),
         ("ninja", {"time_column": "local_time"}, "column local_time, in Europe/Berlin"),
-        ("miso", {"timezone": "UTC-5"}, "column HourEnding, in Etc/GMT+5, as numbered periods"),
+        ("miso", {"timezone": "UTC-5"}, "column HourEnding, in Etc/GMT+5, as the ends of numbered"),
         ("aemo_price_and_demand", {"timezone": "Australia/Brisbane"}, "as the ends"),
     ],
 )
@@ -184,6 +184,27 @@ DOUBTS = {
         {"time_column": "start_cet"},
         6,
     ),
+    "an hour that starts at ten": (
+        profile_text(range(48), header="Hour,load", start=START - timedelta(hours=2)),
+        DAY | WARSAW,
+        "otherwise timezone: Europe/Warsaw",
+        WARSAW,
+        2,
+    ),
+    "a part of SPP's day": (
+        profile_text(range(17), header="MarketHour,load", start=HOURS[6]),
+        {"start": HOURS[8], "interval": "1h", "timezone": "America/Chicago"},
+        "timezone: UTC and stamps: end",
+        {"timezone": "UTC", "stamps": "end"},
+        8,
+    ),
+    "Unix time by another name": (
+        text("ts,load", (f"{1594771200 + 3600 * k},{k}" for k in range(24))),
+        DAY,
+        "If it is ts, say so with time_column",
+        {"time_column": "ts"},
+        0,
+    ),
     "no summer time": (
         profile_text(range(96), start=SPRING),
         {"start": "2020-03-30 00:00"} | WARSAW,
@@ -208,9 +229,9 @@ DOUBTS = {
     "a name that may be a total": (
         long_form("area", {"CA ISO-TAC": 5, "PGE": 2, "PACE": 1}),
         DAY,
-        "CA ISO-TAC may include others.*series_column: area",
-        {"series_column": "area"},
-        80,
+        "CA ISO-TAC may include others.*where: {area: 'CA ISO-TAC'}",
+        {"where": {"area": "CA ISO-TAC"}},
+        50,
     ),
     "values that may be a total": (
         long_form("area", {"A": 3, "B": 2, "C": 1}),
@@ -233,6 +254,49 @@ def test_a_doubt_is_refused_with_a_key_that_settles_it(tmp_path, name):
 def test_a_disagreement_outside_the_run_does_no_harm(tmp_path):
     time = {"start": HOURS[24], "interval": "1h"} | WARSAW
     assert load_mw(tmp_path, text("time_utc,time_local,load", PAIRED), time) == [24]
+
+
+@pytest.mark.parametrize("name", ["iso_ne_smd", "pse_hourly"])
+def test_a_part_of_a_day_with_a_clock_change_is_read_only_if_it_shows_the_change(tmp_path, name):
+    layout = LAYOUTS[name]
+    for day in DAYS[layout.zone.partition("/")[0]][1:]:
+        rows = layout.rows(day, 1)[:19]
+        time = {"start": rows[8].utc, "interval": "1h", "timezone": layout.zone}
+        assert load_mw(tmp_path, layout.write(rows), time, **layout.keys) == [rows[8].mw]
+        with pytest.raises(InputError, match="give the whole day"):
+            loaded(tmp_path, layout.write(rows[6:]), time, **layout.keys)
+
+
+def test_a_morning_of_settlement_periods_is_no_whole_day(tmp_path):
+    rows = LAYOUTS["neso"].rows(START, 1)[:24]
+    time = {"start": HOURS[8], "interval": "30min"}
+    assert load_mw(tmp_path, LAYOUTS["neso"].write(rows), time, column="ND") == [rows[16].mw]
+
+
+@pytest.mark.parametrize(
+    ("header", "more"),
+    [
+        ("time,load,forecast_time_utc", lambda at: f",{at - timedelta(days=1)}"),
+        ("time,load,ingested_at", lambda at: f",{at:%FT%TZ}"),
+        ("time,load,timezone", lambda _: ",CET"),
+        ("Local time (converted from UTC),load", lambda _: ""),
+        ("time (rounded to hour),load", lambda _: ""),
+        ("Time zone: (UTC+01:00) Warsaw\ntime,load", lambda _: ""),
+        ("Time (UTC+2),load", lambda _: ""),
+    ],
+)
+def test_words_and_columns_about_something_else_shift_nothing(tmp_path, header, more):
+    content = text(header, (f"{at},{k}{more(at)}" for k, at in enumerate(HOURS)))
+    assert load_mw(tmp_path, content, DAY | WARSAW) == list(range(24))
+
+
+def test_a_day_ahead_file_may_have_keys_of_its_own(tmp_path):
+    path = write(tmp_path, profile_text([(k, 50 + k) for k in range(49)], header="time,now,ahead"))
+    ahead = {"profile": path, "column": "ahead", "stamps": "end"}
+    load = {"profile": path, "column": "now", "unit": "MW", "day_ahead": ahead}
+    inputs = small_inputs(tmp_path, time=DAY, load=load, settlement=True)
+    assert (inputs.actual.load[3], inputs.day_ahead.load[3]) == (3, 54)
+    assert "load.day_ahead.profile" in inputs.file_hashes
 
 
 def zipped(**members):

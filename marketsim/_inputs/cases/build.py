@@ -173,8 +173,7 @@ def _generators(table: _Table, buses: Buses, first_release: bool) -> Generators:
     table.require("startup_cost", "shutdown_cost")
     table.require("min_up_hours", "min_down_hours", least=0)
 
-    if not first_release:
-        _trim_curves(table)
+    is_trimmed = np.zeros(len(bus), bool) if first_release else _trim_curves(table)
     # A unit that can produce nothing, such as a synchronous condenser, needs no cost.
     flawed = np.array([bool(curve.flaw) for curve in table["cost"]])
     table.refuse(flawed & ((low != 0) | (high != 0)), f"it has {{cost.flaw}}. {_OVERRIDE}")
@@ -196,6 +195,7 @@ def _generators(table: _Table, buses: Buses, first_release: bool) -> Generators:
         ramp_mw_per_min=_zero_is_no_limit(table["ramp_mw_per_min"]),
         costs=stack(table["cost"], startup, hours, table["shutdown_cost"]),
         co2_t_per_h=stack(table["co2"], startup_co2, hours, np.zeros(len(bus))),
+        has_trimmed_cost=is_trimmed,
         must_run=table["must_run"] > 0,
         **table.take("min_mw", "max_mw", "min_up_hours", "min_down_hours"),
         **table.take("outages_per_year", "mean_outage_hours"),
@@ -203,7 +203,7 @@ def _generators(table: _Table, buses: Buses, first_release: bool) -> Generators:
     )
 
 
-def _trim_curves(table: _Table) -> None:
+def _trim_curves(table: _Table) -> Bools:
     """A curve need only be convex between the unit's limits."""
     trimmed = np.zeros(len(table["cost"]), bool)
     for name in ("cost", "co2"):
@@ -214,6 +214,7 @@ def _trim_curves(table: _Table) -> None:
         trimmed & table.in_service & (table["min_mw"] < table["max_mw"]),
         "A cost curve that is convex only within the unit's limits runs straight on outside them",
     )
+    return trimmed
 
 
 def _links(table: _Table, buses: Buses) -> Links:

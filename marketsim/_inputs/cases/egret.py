@@ -30,7 +30,10 @@ def read_egret(document: dict[str, Any], source: str) -> RawCase:
         ends = _element(case, name, branch, from_bus="from_bus", to_bus="to_bus")
         case.branches.append(ends | _branch(case, branch))
     for name, line in tables["dc_branch"].items():
-        most_mw = line.number("pmax" if "pmax" in line else "rating_long_term")
+        all_mw = sum(abs(unit["max_mw"]) for unit in case.generators)  # as good as no limit
+        most_mw = line.number("pmax", line.number("rating_long_term", all_mw))
+        if line.number("loss0", 0) or line.number("loss_factor", 0):
+            case.note("A DC line has its losses, which Egret's DC-OPF leaves out", line)
         case.links.append(
             _element(case, name, line, from_bus="from_bus", to_bus="to_bus")
             | {"min_mw": line.number("pmin", -most_mw), "max_mw": most_mw}
@@ -70,8 +73,9 @@ def _records(case: RawCaseBuilder, kind: str, members: Any) -> dict[str, Record]
 
 def _element(case: RawCaseBuilder, name: str, record: Record, **ends: str) -> Row:
     buses = {end: _bus(case, record, field)["number"] for end, field in ends.items()}
-    is_out = not record.flag("in_service", True) or record.flag("planned_outage", False)
-    return buses | {"name": name, "status": not is_out}
+    if is_out := record.flag("planned_outage", False):
+        case.note("A planned outage takes its element out, as in Egret's unit commitment", record)
+    return buses | {"name": name, "status": record.flag("in_service", True) and not is_out}
 
 
 def _bus(case: RawCaseBuilder, record: Record, field: str = "bus") -> Row:
@@ -98,7 +102,7 @@ def _add_buses(case: RawCaseBuilder, tables: dict[str, dict[str, Record]], refer
         )
     for kind_name, real, reactive in (("load", "p_load", "q_load"), ("shunt", "gs", "bs")):
         for element in tables[kind_name].values():
-            if element.flag("in_service", True):
+            if element.flag("in_service", True) and element.text("shunt_type", "fixed") == "fixed":
                 _bus(case, element)[f"{kind_name}_mw"] += element.number(real, 0)
                 _bus(case, element)[f"{kind_name}_mvar"] += element.remark(reactive, 0)
 
@@ -168,6 +172,8 @@ def _branch(case: RawCaseBuilder, branch: Record) -> Row:
     low, high = branch.number("angle_diff_min", 0), branch.number("angle_diff_max", 0)
     if -90 < low < 0 or 0 < high < 90:
         case.note("Angle limits hold, where Egret's DC-OPF has them only on request")
+    if branch.number("rating_long_term", 1) == 0:
+        case.note("A branch rated 0 has no limit, where Egret lets it carry nothing", branch)
     is_transformer = branch.text("branch_type", "line") == "transformer"
     return {
         "resistance_pu": branch.number("resistance", 0),

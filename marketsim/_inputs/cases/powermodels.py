@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 from typing import Any
 
 from marketsim._errors import InputError
@@ -48,7 +49,7 @@ def read_powermodels(document: dict[str, Any], source: str) -> RawCase:
         whole.refuse("is a multinetwork. Save one of its networks on its own")
     case = RawCaseBuilder(source, whole.positive("baseMVA"))
     records = _checked(case, document)
-    net = _parsed(document, source)
+    net = _parsed(_as_powermodels_means_it(case, document, records), source)
     for bus, record in zip(net.buses, records["bus"], strict=True):
         row = _renamed(bus, _BUS) | {"type": _BUS_TYPES[bus["kind"]]}
         case.add_bus(record, bus["id"], **row, name=record.text("name", ""))
@@ -100,11 +101,50 @@ def _checked(case: RawCaseBuilder, document: dict[str, Any]) -> dict[str, list[R
     return records
 
 
+def _as_powermodels_means_it(
+    case: RawCaseBuilder, document: dict[str, Any], records: dict[str, list[Record]]
+) -> dict[str, Any]:
+    """The tables again, with what powerio passes over put where it looks."""
+    changes: dict[Record, Row] = {}
+    for branch in records["branch"]:
+        changes[branch] = {
+            "transformer": branch.number("tap", 1) != 1 or branch.flag("transformer", False)
+        }
+        if "c_rating_a" in branch and "rate_a" not in branch:
+            case.note(
+                "A branch that is rated only by its current has that rating at 1 p.u.", branch
+            )
+            changes[branch]["rate_a"] = branch.number("c_rating_a")
+    for switch in records["switch"]:
+        changes[switch] = {
+            "state": int(bool(switch.number("state", 1) * switch.number("status", 1)))
+        }
+    for line in records["dcline"]:
+        # The limits at the receiving end, as limits on what is sent.
+        kept = max(1 - line.number("loss1", 0), 1e-9)
+        most, least = (
+            (line.number("loss0", 0) - line.number(end, usual)) / kept
+            for end, usual in (("pmint", -math.inf), ("pmaxt", math.inf))
+        )
+        limits = {
+            "pminf": max(line.number("pminf"), least),
+            "pmaxf": min(line.number("pmaxf"), most),
+        }
+        changes[line] = limits | {"mp_pmin": None, "mp_pmax": None}
+    tables = {
+        table: {
+            str(row): filled({**each.cells, **changes.get(each, {}), "index": row})
+            for row, each in enumerate(members, 1)
+        }
+        for table, members in records.items()
+    }
+    return tables | {key: document[key] for key in ("baseMVA", "per_unit") if key in document}
+
+
 def _parsed(document: dict[str, Any], source: str) -> Any:
     import powerio  # Few runs need it.
 
-    used = {key: document[key] for key in (*_NEEDED, "baseMVA", "per_unit") if key in document}
-    text = json.dumps(used).replace("Infinity", "1e300")
+    text = json.dumps(document).replace("Infinity", "1e300")
     try:
         module = powerio.parse(io.BytesIO(text.encode()), format="powermodels-json", name="case")
     except powerio.PowerIOError as error:

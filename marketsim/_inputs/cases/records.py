@@ -25,7 +25,7 @@ Row = dict[str, Any]  # some of the columns of a raw case's table
 _YES, _NO = ("true", "1", "1.0", "yes", "closed"), ("false", "0", "0.0", "no", "open")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Record:
     """One element. A field that is asked for without a default must be filled."""
 

@@ -33,6 +33,7 @@ class Placed:
     instants: Ints
     seconds: Ints | None = None  # how long each lasts, where the file says
     ignores_change: bool = False
+    unsure: Bools | None = None  # of the file's rows: those whose numbers could mean two times
 
 
 def with_late_midnights(column: TimeColumn, series: Ints) -> TimeColumn:
@@ -112,16 +113,27 @@ def _numbered(column: TimeColumn, clock: Clock, series: Ints, values: Floats) ->
     starts, ends = clock.midnights(distinct), clock.midnights(distinct + 1)
     filled = np.zeros(len(distinct), np.int64)
     np.maximum.at(filled, day_of, seconds + column.period)
-    follows_clock = (ends - starts != DAY) & (filled == DAY)
-    for day in np.flatnonzero((ends - starts > DAY) & (filled < DAY)):
-        follows_clock[day] = _repeats(series[day_of == day], seconds[day_of == day]) > 0
+    follows_clock, is_unsure = (
+        (ends - starts != DAY) & (filled == DAY),
+        np.zeros(len(distinct), bool),
+    )
+    for day in np.flatnonzero((ends - starts != DAY) & (filled < DAY)):
+        # A part of a day follows the clock if it repeats the hour, or leaves it out.
+        own = day_of == day
+        early = np.unique(seconds[own & (seconds <= 4 * 3600)])
+        is_skipped = ends[day] - starts[day] < DAY and 3600 + column.period in np.diff(early)
+        follows_clock[day] = is_skipped or _repeats(series[own], seconds[own]) > 0
+        is_unsure[day] = (
+            column.period == 3600 and not follows_clock[day] and seconds[own].min() > 3600
+        )
     by_clock = follows_clock[day_of]
     if (beyond := ~by_clock & (seconds >= (ends - starts)[day_of])).any():
         hint = "" if clock.zone else "; for a day with a clock change, set time.timezone"
         raise BadCell(f"this period is past the end of its day{hint}", int(beyond.argmax()))
     rows, instants = np.flatnonzero(~by_clock), (starts[day_of] + readings - DAY * days)[~by_clock]
     odd = _by_the_clock(_ways(column), np.flatnonzero(by_clock), clock, series, values, True)
-    return replace(odd, rows=np.append(rows, odd.rows), instants=np.append(instants, odd.instants))
+    rows, instants = np.append(rows, odd.rows), np.append(instants, odd.instants)
+    return replace(odd, rows=rows, instants=instants, unsure=is_unsure[day_of])
 
 
 def _by_the_clock(

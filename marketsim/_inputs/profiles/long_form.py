@@ -39,6 +39,10 @@ class Series:
         return Series(columns, ", ".join(table.header[c] for c in columns), tuple(names), index)
 
 
+def is_place(heading: str) -> bool:
+    return bool(_PLACE.search(simplified(heading))) and "type" not in heading.lower()
+
+
 def inferred_series(table: Table, readings: Ints, candidates: list[int], is_summed: bool) -> Series:
     """Where most times come more than once, the column that tells those rows apart."""
     single = Series.by(table, ())
@@ -61,8 +65,7 @@ def inferred_series(table: Table, readings: Ints, candidates: list[int], is_summ
         pairs = combinations(labels[:6], 2)
         found = [Series.by(table, a.columns + b.columns) for a, b in pairs]
         raise _in_doubt(table, max(found, key=told_apart), "they are told apart by several columns")
-    is_place = _PLACE.search(simplified(best.headings)) and "type" not in best.headings.lower()
-    if is_summed and (not is_place or any(map(_NOT_A_PLACE.search, best.names))):
+    if is_summed and (not is_place(best.headings) or any(map(_NOT_A_PLACE.search, best.names))):
         raise _in_doubt(table, best, "they may not be parts of one whole")
     return replace(best, is_inferred=True)
 
@@ -109,9 +112,14 @@ def summed(profile: Profile, series: Series, table: Table, name: str) -> Profile
         )
         return replace(profile.select([series.names.index(total)]), names=(name,))
     if series.is_inferred and (is_total | is_named).any():
-        raise _in_doubt(table, series, f"{total} may include others")
-    doubt = f" {total} equals the sum of the others; where can keep it alone." * bool(
-        is_total.any()
+        raise InputError(
+            f"{table.source}: has a row for each {series.headings} and time "
+            f"({first_few(series.names)}), and {total} may include others; keep it alone with "
+            f"where: {{{series.headings}: {total!r}}}, or list there the ones to sum, beside "
+            f"series_column: {series.headings}"
+        )
+    doubt = f" {total} may include others; where can leave it out." * bool(
+        (is_total | is_named).any()
     )
     listed = first_few(series.names, 12)
     table.notes.append(f"{table.file_name}: the rows of each time are summed: {listed}.{doubt}")

@@ -1,6 +1,7 @@
 """Times given as numbers: a year, a month and a day; an hour or another period of the day."""
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow.compute as pc
@@ -18,6 +19,13 @@ _NAME = re.compile(
     r"(?:(?P<side>end|begin|start)(?:n?ing)?|number|no\.?|id)?(?:\(.*\)|utc|[a-z]?[a-z][esp]t)?"
 )
 _NUMBER = r"(?i)^(?P<number>\d{1,4})(?:[.,]0*)?(?: ?(?P<mark>[abx*]|dst))?$"
+
+
+class Periods(NamedTuple):
+    columns: tuple[int, ...]
+    readings: Readings  # when each row starts
+    seconds: int | None = None  # None for Hour and Minute, which are a time of day
+    counts_from_one: bool = False
 
 
 def calendar_days(table: Table) -> tuple[tuple[int, ...], Readings] | None:
@@ -41,8 +49,7 @@ def calendar_days(table: Table) -> tuple[tuple[int, ...], Readings] | None:
 
 def numbered_periods(
     table: Table, days: Ints, wanted: int | None, side: str | None
-) -> tuple[tuple[int, ...], Readings, int | None] | None:
-    """The columns, when each row starts, and a period's seconds. Hour and Minute have no period."""
+) -> Periods | None:
     names = {
         c: m for c, name in enumerate(table.header) if (m := _NAME.fullmatch(simplified(name)))
     }
@@ -53,24 +60,25 @@ def numbered_periods(
     seconds: Ints
     if hour is not None and part is None and (minute := table.find("minute")) is not None:
         seconds = 3600 * _whole(table, hour, 24)[0] + 60 * _whole(table, minute, 59)[0]
-        return (hour, minute), Readings(None, seconds), None
+        return Periods((hour, minute), Readings(None, seconds))
     if part is not None:
         number, marks = _whole(table, part, 1500)
         if hour is None or number.max() > 12:
             seconds, period = _of_the_day(table, part, days, number)
-            return (part,), Readings(None, seconds, marks=marks), period
+            return Periods((part,), Readings(None, seconds, marks=marks), period, number.min() > 0)
     if hour is None:
         return None
-    seconds, marks = _hours(table, hour, days, names[hour], side)
+    seconds, marks, from_one = _hours(table, hour, days, names[hour], side)
     if part is None or number.max() < 2 or 3600 % number.max() or not number.min():
-        return (hour,), Readings(None, seconds, marks=marks), 3600
+        return Periods((hour,), Readings(None, seconds, marks=marks), 3600, from_one)
     period = 3600 // int(number.max())  # The parts of each hour are numbered.
-    return (hour, part), Readings(None, seconds + (number - 1) * period, marks=marks), period
+    readings = Readings(None, seconds + (number - 1) * period, marks=marks)
+    return Periods((hour, part), readings, period, from_one)
 
 
 def _hours(
     table: Table, column: int, days: Ints, name: re.Match[str], side: str | None
-) -> tuple[Ints, Ints | None]:
+) -> tuple[Ints, Ints | None, bool]:
     number, marks = _whole(table, column, 1500)
     side = side or name["side"] or {"he": "end", "hb": "start"}.get(name["hour"])
     if number.max() > 25:
@@ -88,7 +96,7 @@ def _hours(
     if is_repeat.any() and number[follows[is_repeat]].min() > 1:
         number, marks = np.where(is_repeat, number[follows], number), is_repeat.astype(np.int64)
     counts_from_one = number.min() > 0 and (side in (None, "end") or number.max() >= 24)
-    return 3600 * (number - counts_from_one), marks
+    return 3600 * (number - counts_from_one), marks, bool(counts_from_one)
 
 
 def _of_the_day(table: Table, column: int, days: Ints, number: Ints) -> tuple[Ints, int]:
@@ -96,6 +104,13 @@ def _of_the_day(table: Table, column: int, days: Ints, number: Ints) -> tuple[In
     count = int(number.max()) + (not from_one)
     # The longest day may have gained an hour, and a lone day may have lost one.
     per_day = next((n for n in PERIODS_PER_DAY if abs(count - n) in (0, n // 24)), None)
+    is_british = simplified(table.header[column]) == "settlementperiod" and count <= 50
+    if (
+        is_british
+        and table.find("settlement date") is not None
+        and (per_day is None or not np.ptp(days))
+    ):
+        return (number - from_one) * 1800, 1800  # half-hours, even in a part of a day
     if per_day is None:
         raise InputError(
             f"{table.source}, column {table.header[column]}: runs from {number.min()} to "

@@ -1,7 +1,7 @@
 """A profile's rows, and their values on a run's intervals. docs/profiles.md states the rule."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any
 
@@ -12,6 +12,7 @@ from scipy.sparse import csr_array
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._errors import InputError
 from marketsim._inputs.profiles.clock import Clock
+from marketsim._inputs.profiles.dates import DAY
 from marketsim._scenario.values import format_duration
 
 MAX_VALUES = 500_000_000
@@ -59,8 +60,8 @@ class Profile:
     parts: "Profile | None" = None  # the series of which this is the sum
     # These refuse the file only once it is known to cover the run, or the run to need those rows.
     doubt: str = ""
-    disputed: Ints | None = None  # instants
-    dispute: str = ""
+    unsure: Mapping[str, Ints] = field(default_factory=dict)  # instants, by the cause
+    hint: str = ""  # for when the rows do not cover the run
 
     def rows(self, kept: Ints) -> "Profile":
         if np.array_equal(kept, np.arange(len(self.instants))):
@@ -119,11 +120,11 @@ class Profile:
     def _refuse_doubts(self, window: Window, step: int) -> None:
         if self.doubt:
             raise InputError(f"{self.source}: {self.doubt}")
-        if self.disputed is not None:
-            is_used = (self.disputed > window.run_start - step) & (self.disputed < window.run_end)
+        for cause, instants in self.unsure.items():
+            is_used = (instants > window.run_start - step) & (instants < window.run_end)
             if is_used.any():
-                row = int(self.instants.searchsorted(self.disputed[is_used].min()))
-                raise InputError(f"{self.where(row)}: {self.dispute}")
+                row = int(self.instants.searchsorted(instants[is_used].min()))
+                raise InputError(f"{self.where(row)}: {cause}")
 
     def _spacing(self, window: Window) -> tuple[int, Bools]:
         """The usual time between rows, and whether each row is followed without a gap."""
@@ -147,7 +148,7 @@ class Profile:
         last = int(np.searchsorted(instants, window.run_end)) - 1
         spacing = format_duration(timedelta(seconds=step))
         slack = min(step // 10, 30)  # for stamps that are a few seconds off
-        hint = f"; {self.doubt}" if self.doubt else ""
+        hint = f"; {self.hint}" if self.hint else ""
         if first < 0 and instants[0] <= window.run_start + slack and last >= 0:
             first = 0
         if first < 0:
@@ -164,6 +165,9 @@ class Profile:
             row -= is_early
             before, after = instants[row], instants[row + 1]
             fault = "uneven" if is_early else f"a gap: no row for {label(before + step)}"
+            hint = hint if self.doubt else ""
+            if not self.clock.zone and after - before == step + 3600 and after % DAY <= 4 * 3600:
+                hint = "; if the clocks go forward then, set time.timezone"
             raise InputError(
                 f"{self.where(row + 1)}: {fault}; rows are {spacing} apart, "
                 f"but {label(after)} follows {label(before)}{hint}"

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import UTC, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -66,14 +66,13 @@ class ProfileReader:
         )
         found = find_time_columns(table, rules, wanted, keys.stamps)
         times = [self._dated(each) for each in found.times] or [_at_midnight(found)]
-        column = stamps.chosen(times, self.clock, wanted)
+        column, *others = stamps.ranked(times, self.clock, wanted)
         series = _series(table, column, found, source, keys)
         cells = table.select(_value_columns(table, found, series, source.columns))
         values = np.column_stack([cells.numbers(index) for index in range(len(cells.header))])
         if self.first_release:
             read = stamps.as_first_release(times, self.clock)
         else:
-            others = [each for each in times if each is not column]
             read = stamps.settled(
                 with_late_midnights(column, series.index), others, keys, self.clock
             )
@@ -93,9 +92,9 @@ class ProfileReader:
         )
         profile = _by_series(profile, series, series.index[rows.rows], table, source.per_element)
         self._account_for(table, read, rows, has_others=len(times) > 1)
-        if source.options:
-            profile = _with_doubts(_in_mw(profile, keys, cells, self.notes), read, rows)
-        return profile
+        if source.options is None or self.first_release:
+            return profile
+        return _with_doubts(_in_mw(profile, keys, cells, self.notes), read, rows, others)
 
     def _dated(self, column: TimeColumn) -> TimeColumn:
         if column.readings.days is not None:
@@ -152,8 +151,10 @@ def _series(
         return Series.by(table, tuple(layouts.named_column(table, n) for n in keys.series_column))
     named = {table.find(name) for name in source.columns}
     others = [c for c in _unused(table, found) if c not in named]
-    # A number tells series apart only where the values are known to stand in another column.
-    labels = [c for c in others if named or table.is_wording(c)]
+    # A number tells series apart only if it is known not to be the value.
+    labels = [
+        c for c in others if named or table.is_wording(c) or long_form.is_place(table.header[c])
+    ]
     offsets = column.readings.offsets
     readings = column.on_the_clock - (0 if offsets is None else np.nan_to_num(offsets).astype(int))
     labels = [c for c in labels if not re.search("(?i)dst|repeat|time ?zone", table.header[c])]
@@ -242,12 +243,19 @@ def _in_mw(profile: Profile, keys: ProfileFile, cells: Table, notes: list[str]) 
     return profile
 
 
-def _with_doubts(profile: Profile, read: stamps.Stamps, rows: Placed) -> Profile:
-    if read.disputed is None:
-        return replace(profile, doubt=read.doubt)
-    dispute = (
-        f"the columns {read.column.heading} and {read.rival} disagree about its time; "
-        "name the one to trust with time_column"
-    )
-    disputed = rows.instants[read.disputed[rows.rows]]
-    return replace(profile, doubt=read.doubt, disputed=disputed, dispute=dispute)
+def _with_doubts(
+    profile: Profile, read: stamps.Stamps, rows: Placed, others: list[TimeColumn]
+) -> Profile:
+    column, hint, unsure = read.column, "", {}
+    if not profile.clock.zone and column.zone == UTC:
+        other = ", or pick another column with time_column" if others else ""
+        hint = f"its column {column.heading} is in UTC; for local time set time.timezone{other}"
+    if read.disputed is not None:
+        cause = f"the columns {column.heading} and {read.rival} disagree about its time"
+        cause += "; name the one to trust with time_column"
+        unsure[cause] = rows.instants[read.disputed[rows.rows]]
+    if rows.unsure is not None:
+        cause = "the clocks change on this day, and a part of it does not show whether its hours "
+        cause += "are numbered by the clock or as they pass; give the whole day, or times of day"
+        unsure[cause] = rows.instants[rows.unsure[rows.rows]]
+    return replace(profile, doubt=read.doubt, hint=read.doubt or hint, unsure=unsure)

@@ -6,7 +6,7 @@ which the rows fill whole days. What all of those leave open is a doubt, which r
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC
+from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -16,11 +16,12 @@ from marketsim._inputs.profiles.clock import Clock
 from marketsim._inputs.profiles.dates import DAY
 from marketsim._inputs.profiles.profile import usual_step
 from marketsim._inputs.profiles.time_columns import TimeColumn
-from marketsim._inputs.profiles.zones import words_of
+from marketsim._inputs.tables import simplified
 from marketsim._scenario.schema import ProfileFile
 
 _HOUR = 3600
 _NAMES_A_SPAN = re.compile(r"hour|interval|period|settlement|trading")
+_OFTEN_IN_UTC = re.compile(r"markethour|period")
 
 
 @dataclass(frozen=True)
@@ -37,26 +38,36 @@ class Stamps:
             zone = "with their own UTC offsets" if has_offsets else "in UTC"
         else:
             zone = f"in {column.zone or clock.zone}" if clock.zone else "in no time zone"
-        kind = "ranges" if column.ends else "the ends" if column.side == "end" else "the starts"
-        kind = "numbered periods" if column.period else f"{kind} of intervals"
+        kind = f"the {column.side or 'start'}s of {'ranges' if column.ends else 'intervals'}"
+        if column.period and column.counts_from_one:
+            first = timedelta(seconds=column.period)
+            kind = f"the ends of numbered periods (1 ends at {datetime.min + first:%H:%M})"
+        elif column.period:
+            kind = "the starts of numbered periods (0 starts at midnight)"
         return f"column {column.heading or column.columns[-1] + 1}, {zone}, as {kind}"
 
 
-def chosen(times: list[TimeColumn], clock: Clock, wanted: int | None) -> TimeColumn:
-    """With a zone, a column of instants is best, as no hour of it comes twice."""
+def ranked(times: list[TimeColumn], clock: Clock, wanted: int | None) -> list[TimeColumn]:
+    """The column to use, then those that may tell the same times."""
     count = {each.columns: np.count_nonzero(np.diff(np.sort(each.on_the_clock))) for each in times}
 
-    def rank(each: TimeColumn) -> tuple[object, ...]:
+    def rank(each: TimeColumn, subject: str | None = None) -> tuple[object, ...]:
+        # With a zone, a column of instants is best, as no hour of it comes twice.
+        is_best = clock.zone and each.is_dated and _is_absolute(each) and each.subject == subject
         return (
             wanted not in each.columns,
             count[each.columns] < max(count.values()) / 2,  # such as the time of a download
             each.period is not None,
-            bool(clock.zone) and not (each.is_dated and _is_absolute(each)),
+            not is_best,
             not each.has_plain_name,
+            bool(each.subject),
             each.side == "end",
         )
 
-    return min(times, key=rank)
+    first = min(times, key=rank)
+    times = sorted(times, key=lambda each: rank(each, first.subject))
+    # Beside a column that is only named for the time, model_run_utc is about something else.
+    return [each for each in times if each is times[0] or first.subject or not each.subject]
 
 
 def _is_absolute(column: TimeColumn) -> bool:
@@ -67,7 +78,7 @@ def _is_absolute(column: TimeColumn) -> bool:
 def settled(
     column: TimeColumn, others: list[TimeColumn], keys: ProfileFile, clock: Clock
 ) -> Stamps:
-    if keys.timezone and column.zone != UTC:
+    if keys.timezone and (column.zone != UTC or not others):
         column = replace(column, zone=UTC if keys.timezone == "UTC" else ZoneInfo(keys.timezone))
     if keys.stamps and not (column.period or column.ends):
         column = replace(column, side=keys.stamps)
@@ -186,7 +197,7 @@ def _by_whole_days(
     """Downloads cover whole days. That settles a heading such as Market Hour, but not Time."""
     if column.side is None and _runs_to_24(column):
         return replace(column, side="end"), ""
-    names_a_span = _NAMES_A_SPAN.search(words_of(column.heading))
+    heading, is_placed = simplified(column.heading), column.zone or not clock.zone
     readings = _outer(column.on_the_clock)
     side = _whole_days_by(readings, step)
     if clock.zone and (column.zone or column.readings.offsets is not None):
@@ -195,16 +206,22 @@ def _by_whole_days(
     elif clock.zone and not side and not has_twins and column.readings.days is not None:
         side = _whole_days_by(clock.readings(readings), step)
         if side and column.side in (None, side):
-            if names_a_span:
+            if _OFTEN_IN_UTC.fullmatch(heading):
                 return replace(column, side=side, zone=UTC), ""
             stamps = " and stamps: end" if side != (column.side or "start") else ""
             return column, (
                 f"its times make whole days in {clock.zone} only if they are in UTC; if so, set "
                 f"timezone: UTC{stamps}, and otherwise timezone: {clock.zone}"
             )
+    if heading == "markethour" and not (side or has_twins or (is_placed and column.side)):
+        keys = ["timezone: UTC"] * (not is_placed) + ["stamps: end"] * (not column.side)
+        return column, (
+            f"{column.heading} does not say which hour it is, nor do its rows make whole days. "
+            f"SPP's is the end of the hour in UTC; set {' and '.join(keys)}, or what else holds"
+        )
     if column.side or side != "end":
         return column, ""
-    if names_a_span:
+    if _NAMES_A_SPAN.search(heading):
         return replace(column, side="end"), ""
     return column, (
         "its days run from just after midnight to midnight, as if each time were the end of its "
@@ -229,6 +246,7 @@ def _disputed(column: TimeColumn, twin: TimeColumn, clock: Clock, step: int) -> 
         disputed = ~np.isin(lead - usual, (-_HOUR, 0, _HOUR))
     # Around a clock change, every operator counts in a way of its own.
     for each in (column, twin):
-        days = each.on_the_clock // DAY
-        disputed &= ~Clock(each.zone or clock.zone).changes_on(days)
+        assert each.readings.days is not None
+        for days in (each.readings.days, each.on_the_clock // DAY):
+            disputed &= ~Clock(each.zone or clock.zone).changes_on(days)
     return disputed

@@ -19,12 +19,18 @@ from marketsim._inputs.tables.numbers import BadCell
 
 _PLAIN_NAME = re.compile(r"(date|time|datetime|timestamp)(\(?(utc|local)\)?)?")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6}|\.0)?")
+_COUNT = re.compile(r"1\d{9}(\d{3})?(\.\d*)?|[34]\d{4}\.\d+")  # Unix time, or a spreadsheet's
 _BOOKKEEPING = re.compile(r"publi|updat|changed|creat|issued|revis|modif|retriev")
+_ABOUT_TIME = re.compile(
+    r"d?time|date|datum|zeit|stamp|interval|hour|period|local|start|begin(ning)?|end(ing|e)?|anfang"
+    r"|utc|gmt|[\W_\d]|(?<![a-z])(from|to|von|bis|at|of|mtu|[a-z]{1,2}[sdpe]t)(?![a-z])"
+)
 _SPAN = "(?:gmt|utc)?(?:hour|hr|interval|period|time|date)?"
 _SIDE_WORDS = {
-    "start": rf"\b(?:{_SPAN}(?:start|begin)(?:n?ing|time|date)?|from|von|anfang)\b",
+    "start": rf"\b(?:{_SPAN}(?:start|begin)(?:n?ing|time|date)?|anfang)\b"
+    r"|^from\b|\b(from|von)\W*(\(|$)",
     # Australia's market stamps every interval with its end, under the last two headings.
-    "end": rf"\b(?:{_SPAN}end(?:ing|time|date|e)?|to|until|bis|he)\b"
+    "end": rf"\b(?:{_SPAN}end(?:ing|time|date|e)?|he)\b|^to\b|\b(to|until|bis)\W*(\(|$)"
     r"|^settlement ?date$|^interval ?date ?time$",
 }
 
@@ -41,12 +47,18 @@ class TimeColumn:
     zone: tzinfo | None = None  # if the file names one
     ends: Readings | None = None  # of ranges
     period: int | None = None  # seconds, if the rows are numbered within their day
+    counts_from_one: bool = False
 
     @property
     def on_the_clock(self) -> Ints:
         days, seconds = self.readings[:2]
         assert seconds is not None
         return seconds if days is None else DAY * days + seconds
+
+    @property
+    def subject(self) -> str:
+        """What its heading says besides when and where, as `forecast` in forecast_time_utc."""
+        return "" if self.period else _ABOUT_TIME.sub("", self.heading.lower())
 
     @property
     def has_plain_name(self) -> bool:
@@ -90,9 +102,15 @@ def find_time_columns(
     if calendar:
         dates.insert(0, TimeColumn(calendar[0], "Year, Month, Day", calendar[1], True))
     if not found and not dates:
+        could_be = [c for c in range(len(table.header)) if holds_times(table, c, _COUNT.fullmatch)]
         raise InputError(
             f"{table.where(0)}: found no time column among {', '.join(table.header[:8])}; expected "
             "times such as 2020-07-15 17:00, or the columns Year, Month, Day and Period"
+            + (
+                f". If it is {table.header[could_be[0]]}, say so with time_column"
+                if could_be
+                else ""
+            )
         )
     times = [each for each in found if not _is_only_a_date(each)]
     day = dates[0] if dates else None
@@ -161,11 +179,10 @@ def _numbered(
     assert day.readings.days is not None
     if (periods := numbered_periods(table, day.readings.days, wanted, side)) is None:
         return []
-    columns, readings, period = periods
-    heading = " and ".join(table.header[column] for column in columns)
-    return [
-        TimeColumn(columns, heading, readings, False, "start" if period else None, period=period)
-    ]
+    heading = " and ".join(table.header[column] for column in periods.columns)
+    side = "start" if periods.seconds else None  # The numbers have become the periods' starts.
+    column = TimeColumn(periods.columns, heading, periods.readings, False, side)
+    return [replace(column, period=periods.seconds, counts_from_one=periods.counts_from_one)]
 
 
 def _on_its_date(column: TimeColumn, day: TimeColumn | None) -> TimeColumn:
@@ -184,7 +201,9 @@ def _annotated(table: Table, column: TimeColumn, rules: DateRules) -> TimeColumn
         if zone or readings.offsets is not None:
             break
         if name in ("timezone", "tz") and rules.zone:
-            zones = zones_of(table.strings(other), rules.zone)
+            names = pc.unique(table.strings(other))
+            zone = zone_in(names[0].as_py(), rules.zone) if len(names) == 1 else None
+            zones = None if zone else zones_of(table.strings(other), rules.zone)
             readings = readings._replace(offsets=zones[0] if zones else None)
         elif re.search("dst|repeat", name) and readings.marks is None:
             is_set = pc.match_substring_regex(table.strings(other), "(?i)^(y|yes|true|1)$")

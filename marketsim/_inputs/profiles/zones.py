@@ -45,7 +45,7 @@ def zone_in(text: str, own: tzinfo | None) -> tzinfo | None:
         minutes = int(f"{offset[1][0]}{offset[2] or 0}")
         return timezone(timedelta(hours=int(offset[1]), minutes=minutes))
     if re.search(r"utc(?![a-z])|\bgmt\b", words):
-        return UTC
+        return None if "local" in words else UTC
     for word in re.findall("[a-z]+", words):
         if word.upper() in _STANDARD and word != "wet":
             return timezone(timedelta(seconds=offset_of(word, own)), word.upper())
@@ -57,8 +57,11 @@ def zone_in_title(title: str, heading: str, own: tzinfo | None) -> tzinfo | None
     phrases = [rf"{re.escape(heading)} in"] if heading else []
     if "local" not in heading.lower():
         phrases += [r"times?(?: are| is)?(?: in)?", r"hours?(?: ending)?(?: are)? in"]
+    # Windows names a zone with summer time by its winter offset, as in (UTC+01:00) Warsaw.
     for phrase in (*phrases, r"time ?zone"):
-        for remark in re.finditer(rf"(?i)(?<!\w)(?<!local ){phrase}[:,; (]+([\w/+:-]+)", title):
+        for remark in re.finditer(
+            rf"(?i)(?<!\w)(?<!local ){phrase}[:,; (]+([\w/+:-]++)(?!\) +\w)", title
+        ):
             if zone := zone_in(remark[1], own):
                 return zone
     return None

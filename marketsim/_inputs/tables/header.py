@@ -11,11 +11,13 @@ _NUMBER_OR_TIME = re.compile(
     rf"|({_MONTH_OR_WEEKDAY}){{0,2}}\d{{1,4}}([-/.:]\w+|,? \d{{4}}| \w+ \d{{4}}).*",
     re.IGNORECASE,
 )
+_UTC_OFFSET = re.compile(r"(?i)(?:utc|gmt) ?[-+]\d\d?(?::?\d\d)?")
 _TIME_HEADING = re.compile(r"(dat[ae]|datum|time|year|hour|period|interval)\D*", re.IGNORECASE)
 
 
 class _Row:
     def __init__(self, cells: Sequence[str]) -> None:
+        cells = [_UTC_OFFSET.sub("UTC", cell) for cell in cells]  # Its digits make no row of data.
         self.first = cells[0]
         self.filled = [] if cells[0].startswith(COMMENT) else [cell for cell in cells if cell]
 

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from marketsim import InputError
 from marketsim._inputs.cases.curves import Curve, piecewise, polynomial, stack
 from tests.support.case_files import dispatched, gen, line, points, write_case
+from tests.support.small_inputs import profile_text, small_inputs, write
 
 
 def rate(curve, mw):
@@ -73,3 +75,10 @@ def test_limits_in_the_scenario_decide_what_is_convex(tmp_path):
     assert dispatched(case, generators=[{"generator": 1, "min_mw": 100}])[0] == 3000
     given = {"generator": 1, "min_mw": 100, "cost_points": [(mw, 2 * cost) for mw, cost in DENTED]}
     assert dispatched(case, generators=[given])[0] == 6000
+
+
+def test_a_series_would_take_the_unit_to_where_its_curve_is_not_convex(tmp_path):
+    network = {"case": write_case(tmp_path, gen=[gen(1, 300, 100)], gencost=[points(*DENTED)])}
+    offer = {"profile": write(tmp_path, profile_text([50], header="time,1"))}
+    with pytest.raises(InputError, match="row 1 runs from 0 MW, but its cost is convex only"):
+        small_inputs(tmp_path, network=network, availability=[offer])

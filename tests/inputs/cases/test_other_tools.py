@@ -108,6 +108,42 @@ def test_what_pypsa_means_otherwise_is_refused(tmp_path, changes, message):
         read(write_pypsa(tmp_path, **changes))
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"lines": "name,bus0,bus1,type,x,s_nom\na,west,east,Al/St,9,5"}, "stale without"),
+        ({"generators": "name,bus,p_nom,down_time_before\ng,far,999,1"}, "down_time_before is not"),
+        ({"links": "name,bus0,bus1,committable\nk,west,far,True"}, "committable link"),
+        ({"snapshots": ",snapshot,objective\n0,now,3"}, "weightings"),
+    ],
+)
+def test_what_pypsa_would_heed_is_named(tmp_path, changes, words):
+    assert words in " ".join(read(write_pypsa(tmp_path, **changes)).notes)
+
+
+ENDS = {"f_bus": 1, "t_bus": 2}
+DC_LINE = ENDS | {"pminf": 0, "pmaxf": 0.3, "pmint": -0.09, "loss1": 0.1, "br_status": 1}
+
+
+@pytest.mark.parametrize(
+    ("table", "element", "imported_mw", "lost_mw"),
+    [
+        ("switch", ENDS | {"state": 1, "status": 0}, 60, 0),
+        ("switch", ENDS | {"state": 1, "status": 1}, 100, 0),
+        ("branch", ENDS | {"br_x": 0.1, "c_rating_a": 0.2}, 40, 0),
+        ("branch", ENDS | {"br_x": 0.1, "tap": 2, "transformer": False}, 90, 0),
+        ("dcline", DC_LINE, 69, 1),
+    ],
+)
+def test_powermodels_fields_that_a_matpower_twin_lacks(
+    tmp_path, table, element, imported_mw, lost_mw
+):
+    document = json.loads(converted(write_case(tmp_path), "powermodels-json"))
+    document[table]["2"] = element
+    (tmp_path / "grid").write_text(json.dumps(document))
+    assert dispatched(tmp_path / "grid")[0] == pytest.approx(3000 - 20 * imported_mw + 10 * lost_mw)
+
+
 def series(*values):
     return {"data_type": "time_series", "values": values}
 
@@ -190,7 +226,7 @@ def test_powerworlds_spellings_and_bases(tmp_path):
     cost, notes = dispatched(tmp_path / "grid")
     # The line takes 40 MW at 0.1 p.u., so the transformer, at 0.16 * 1.25, takes 20.
     assert cost == pytest.approx(0.002 * 60**2 + 19 * 60 + 236.12 + 3 + 10 * 30 + 30 * 40)
-    assert "not used: interface" in notes
+    assert "not used: interface. Scripts are not run" in notes
     assert read(tmp_path / "grid").buses.name == ("WEST // 1", "EAST {2}")
 
 

@@ -17,7 +17,7 @@ from tests.support.small_market import audited
 from tests.support.tampering import edit
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
-EMPTY = pp.create_empty_network(sn_mva=50)
+EMPTY = pp.create_empty_network(sn_mva=np.float64(50))
 RATED = {"max_loading_percent": 100}
 
 
@@ -178,6 +178,11 @@ NOTED = {
         lambda net: unit(net, "storage", 1, None, -8, 8, max_e_mwh=9, soc_percent=0),
         1800,
         "keeps to its energy",
+    ),
+    "a load's segments": (
+        lambda net: piecewise(net, "load", 0, 9, [(0, 4, -45), (4, 9, -20)]),
+        1800 - 4 * 15,
+        "mirrors them",
     ),
     "island": (lambda net: dead_end(net, in_service=True), 1800 + 70_000, "no slack"),
     "asymmetric load": (

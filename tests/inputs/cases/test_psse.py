@@ -88,6 +88,7 @@ def test_rts_comes_back_with_its_transformers_last(read_raw, revision, comments)
         RAW.replace("first title\nsecond title", "\n"),
         "@!IC,SBASE,REV\n" + RAW,
         RAW[: RAW.index("0 / END OF AREA")] + "Q\n",
+        RAW.replace("0.01,0.1,", "0.01,1.0D-1,"),
         RAW.removesuffix("Q\n"),
         # None of the following bears on a DC dispatch.
         with_records("FACTS DEVICE", "'STATCOM',1,0,1,0,0\n'blocked',1,2,0"),
@@ -100,7 +101,7 @@ def test_rts_comes_back_with_its_transformers_last(read_raw, revision, comments)
         RAW.replace("1.0,0,100.0,0.0,1.0", "?,99,100.0,0.0,1.0"),
         RAW.replace("Q\n", "0\n0 / BEGIN SUBSTATION DATA\n1,'S',0,0\n0\nQ\n"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_spellings_of_one_grid(read_raw, text):
     case = read_raw(text)
@@ -161,6 +162,13 @@ def test_a_vsc_line_keeps_its_schedule(read_raw, given_mw, sent_mw, start):
     )
 
 
+@pytest.mark.parametrize(("count", "reactance"), [(1, 0), (2, 0.0002)])
+def test_switches_have_a_reactance_only_in_a_ring(read_raw, count, reactance):
+    text, begin = converted("matpower:case9", "psse34"), "BEGIN SYSTEM SWITCHING DEVICE DATA\n"
+    text = text.replace(begin, begin + "4,5,'1',0.0002\n" * count)
+    assert read_raw(text, (1, 2, 3)).branches.reactance_pu[9:].tolist() == [reactance] * count
+
+
 def test_limits_that_are_left_out_take_the_formats_defaults(read_raw):
     case = read_raw(RAW.replace(",0,100.0,0.0,1.0,0.0,0.0,1.0,1,100.0,200.0,0.0", ""))
     assert (case.generators.min_mw[0], case.generators.max_mw[0]) == (-9999, 9999)
@@ -195,6 +203,7 @@ def test_a_dc_line_keeps_its_schedule_and_loses_in_its_resistance(read_raw):
     [
         (RAW[: RAW.index("2,3,0")], "breaks off in the transformer data"),
         (RAW.replace(", 33,", ", 23,"), "line 1: the RAW revision is 23.*Save the case as"),
+        (RAW.replace(", 33,", ", 34,"), "line 14: has a rating where .*Check the revision"),
         ("1" + RAW[1:], "holds changes"),
         (RAW.replace("0.01,0.1,", "0.01,,"), "line 14: the branch has no reactance"),
         (RAW.replace("0.01,0.1,", "0.01,abc,"), "line 14: X is 'abc'"),
@@ -207,7 +216,7 @@ def test_a_dc_line_keeps_its_schedule_and_loses_in_its_resistance(read_raw):
         (RAW.replace("1.0,0.0\n0 / END OF TRANS", "0 / END OF TRANS"), "line 16: .*3 of its 4"),
         (with_records("FACTS DEVICE", "'F',1,2,1,10,0"), "series FACTS device"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_would_change_the_grid_is_refused(read_raw, text, message):
     with pytest.raises(InputError, match=rf"grid\.txt.*{message}"):

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases.matlab.expressions import MAX_ELEMENTS, Value
@@ -33,11 +34,14 @@ def read_mat_file(content: bytes, source: str, limit_mb: int) -> dict[str, Value
     try:
         unpacked = _Unpacker(content, source, limit_mb).file()
         with warnings.catch_warnings(action="ignore"):
-            variables = loadmat(io.BytesIO(unpacked))
+            return _case(loadmat(io.BytesIO(unpacked)), source)
     except InputError:
         raise
     except Exception:  # SciPy has no error class of its own for a damaged file.
         raise InputError(f"{source}: is a damaged MAT-file. Copy or save it again.") from None
+
+
+def _case(variables: dict[str, Any], source: str) -> dict[str, Value]:
     variables = {name: value for name, value in variables.items() if not name.startswith("__")}
     cases = [name for name, value in variables.items() if "baseMVA" in _field_names(value)]
     if "mpc" in cases or len(cases) == 1:
@@ -61,6 +65,9 @@ def _fields(value: Any, name: str) -> Iterator[tuple[str, Value]]:
     if names := _field_names(value):
         for field in names:
             yield from _fields(value.flat[0][field], f"{name}.{field}".lstrip("."))
+    elif issparse(value) and math.prod(value.shape) <= MAX_ELEMENTS:
+        value.check_format()
+        yield name, value.toarray().real.astype(float)
     elif not isinstance(value, np.ndarray) or value.dtype.names or value.ndim > 2:
         yield name, [[""]] * min(math.prod(np.shape(value)), 1)
     elif value.dtype.kind == "U":

@@ -89,7 +89,10 @@ def _cost(net: Network, table: str, unit: Record, cost: Record | None, is_fixed:
         net.note("The cost of a fixed sgen counts, though rundcopp leaves it out", unit)
     sign = -1 if table in ("load", "storage") else 1  # pandapower negates every term of theirs
     if "points" in cost:
-        return piecewise([(mw, sign * total) for mw, total in _points(cost)])
+        points = _points(cost)
+        if sign < 0 and len(points) > 2:
+            net.note("A consumer's segments are of what it takes; rundcopp mirrors them", cost)
+        return piecewise([(sign * mw, total) for mw, total in points[::sign]])
     terms = [cost.number(term, 0) for term in ("cp2_eur_per_mw2", "cp1_eur_per_mw", "cp0_eur")]
     if terms[2] and net["pwl_cost"]:
         net.note("cp0_eur counts, though rundcopp drops it beside piecewise costs", cost)

@@ -15,7 +15,9 @@ class Network(RawCaseBuilder):
         entries = parse_json(entries, source) if isinstance(entries, str) else entries
         if not isinstance(entries, dict):
             raise InputError(f"{source}: its tables are not laid out as pandapower's are.")
-        settings = Record(source, "the network", filled(entries))
+        # A NumPy number is saved as an object.
+        plain = {k: v.get("_object") if isinstance(v, dict) else v for k, v in entries.items()}
+        settings = Record(source, "the network", filled(plain))
         if "sn_kva" in settings:
             settings.refuse("is in kW, as pandapower 1 wrote it. Open it and save it again")
         super().__init__(source, settings.positive("sn_mva", 1))

@@ -23,7 +23,8 @@ _FIELDS = {
     "gen": "BusNum ID=GenID | Status=GenStatus MWMax=GenMWMax MWMin=GenMWMin AGC=GenAGCAble "
     "VoltSet=GenVoltSet MvarMax=GenMVRMax MvarMin=GenMVRMin FuelType=GenFuelType "
     "CostModel=GenCostModel FuelCost=GenFuelCost FixedCost=GenFixedCost IOA=GenIOA IOB=GenIOB "
-    "IOC=GenIOC IOD=GenIOD VariableOM=GenVariableOM",
+    "IOC=GenIOC IOD=GenIOD VariableOM=GenVariableOM "
+    "CostMultiplier=GenCostMultiplier CostShift=GenCostCurveShift",
     "branch": "BusNumFrom=BusNum BusNumTo=BusNum:1 Circuit=LineCircuit | BranchDeviceType "
     "Status=LineStatus ByPass=SeriesCapStatus R=LineR X=LineX B=LineC Tap=LineTap=LineXFRatio "
     "Phase=LinePhase LimitMVAA=LineAMVA LimitMVAB=LineAMVA:1=LineBMVA "
@@ -50,6 +51,8 @@ def read_powerworld(text: str, source: str) -> RawCase:
         )
     if unread := [kind for kind, found in sections.items() if found and not _SETTINGS.search(kind)]:
         case.note(f"Sections that are not used: {first_few(unread, 30)}")
+    if re.search(r"(?im)^[ \t]*SCRIPT\b", text):
+        case.note("Scripts are not run")
     return case.raw_case()
 
 
@@ -108,6 +111,8 @@ def _generator(case: RawCaseBuilder, unit: Record) -> Row:
     bus, in_service = case.bus(unit, "BusNum")["number"], unit.flag("Status", True)
     if in_service and unit.text("AGC", "").upper() == "NO":
         case.note("Units are dispatched even if they are off AGC", unit)
+    if unit.remark("CostMultiplier", 1) != 1 or unit.remark("CostShift", 0):
+        case.note("Cost multipliers and shifts are not applied", unit)
     return (
         {"name": f"{bus:.0f}_{unit.text('ID', '1')}", "fuel": unit.text("FuelType", "")}
         | {"bus": bus, "status": in_service, "cost": _cost(unit)}

@@ -1,12 +1,15 @@
 """PSS/E RAW files. Only a field with a bearing on a DC dispatch can refuse one."""
 
+from scipy.cluster.hierarchy import DisjointSet
+
 from marketsim._inputs.cases.psse.dc_lines import add_dc_lines
-from marketsim._inputs.cases.psse.sections import RawFile
+from marketsim._inputs.cases.psse.sections import CHECK_REVISION, RawFile
 from marketsim._inputs.cases.psse.transformers import add_transformers, ratings
 from marketsim._inputs.cases.raw_case import RawCase
 from marketsim._inputs.cases.records import RawCaseBuilder, Record
 
 _NO_LIMIT_MW = 9999  # PSS/E's default for PT, and negated for PB
+_SWITCH_REACTANCE_PU = 1e-4  # PSS/E's default
 
 
 def read_psse(text: str, source: str) -> RawCase:
@@ -22,11 +25,7 @@ def read_psse(text: str, source: str) -> RawCase:
     for (branch,) in sections["branch"]:
         _add_branch(case, branch)
     add_transformers(case, sections["transformer"])
-    for (switch,) in sections["system switching device"]:
-        ends = {"from_bus": case.bus(switch, "I")["number"]}
-        ends |= {"to_bus": case.bus(switch, "J")["number"]}
-        closed = {"status": switch.number("STAT", 1), "reactance_pu": 0}
-        case.branches.append(ends | closed | ratings(switch))
+    _add_switches(case, [switch for (switch,) in sections["system switching device"]])
     add_dc_lines(case, file)
     for (device,) in sections["facts device"]:
         if device.remark("J", 0) and device.number("MODE", 1):
@@ -84,6 +83,8 @@ def _add_loads(case: RawCaseBuilder, file: RawFile) -> None:
 def _add_generator(case: RawCaseBuilder, unit: Record) -> None:
     bus, status = case.bus(unit, "I")["number"], unit.number("STAT", 1)
     low, high = unit.number("PB", -_NO_LIMIT_MW), unit.number("PT", _NO_LIMIT_MW)
+    if status and low > high:
+        unit.refuse(f"PB, {low:g}, is above PT, {high:g}. {CHECK_REVISION}, and the limits")
     if status and (low == -_NO_LIMIT_MW or high == _NO_LIMIT_MW):
         case.note(
             f"Generator limits of ±{_NO_LIMIT_MW} MW, PSS/E's defaults, are taken as they stand"
@@ -111,3 +112,15 @@ def _add_branch(case: RawCaseBuilder, branch: Record) -> None:
         | {"charging_pu": sum(branch.remark(part, 0) for part in ("B", "BI", "BJ"))}
         | ratings(branch)
     )
+
+
+def _add_switches(case: RawCaseBuilder, switches: list[Record]) -> None:
+    """They have no reactance, unless they form a ring, in which only that shares out the flow."""
+    ends = [[case.bus(switch, side)["number"] for side in "IJ"] for switch in switches]
+    joined = DisjointSet(bus["number"] for bus in case.buses.values())
+    closed = [pair for pair, switch in zip(ends, switches, strict=True) if switch.number("STAT", 1)]
+    has_ring = not all(joined.merge(*pair) for pair in closed)
+    for (start, end), switch in zip(ends, switches, strict=True):
+        reactance = (switch.number("X", 0) or _SWITCH_REACTANCE_PU) if has_ring else 0
+        branch = {"from_bus": start, "to_bus": end, "status": switch.number("STAT", 1)}
+        case.branches.append(branch | {"reactance_pu": reactance} | ratings(switch))

@@ -9,6 +9,8 @@ from marketsim._inputs.cases.records import Record
 
 Entry = list[Record]  # the lines of one element
 
+CHECK_REVISION = "Check the revision that the first line states"
+_FORTRAN_EXPONENT = re.compile(r"^([-+]?\d*\.\d*)[dD](?=[-+]?\d+$)")
 _REVISIONS = range(29, 36)
 _FIELD = re.compile(r"""\s*('[^']*'|"[^"]*"|[^\s,/'"]*)\s*(,?)""")
 _BEGIN = re.compile(r"BEGIN\s+(.+?)\s+DATA", re.IGNORECASE)
@@ -97,7 +99,8 @@ class RawFile:
         if revision not in _REVISIONS:
             self.header.refuse(
                 f"the RAW revision is {f'{revision:g}' if revision else 'not stated'}, where "
-                f"{_REVISIONS[0]} to {_REVISIONS[-1]} can be read. Save the case as revision 33"
+                f"{_REVISIONS[0]} to {_REVISIONS[-1]} can be read. Save the case as revision 33, "
+                "or state its revision as this line's third field"
             )
         return int(revision)
 
@@ -137,6 +140,10 @@ class RawFile:
             return
         first, *more = _LAYOUTS[section][max(since)]
         entry = [self._record(number, line, first)]
+        if section == "branch" and self.revision > 33 and _is_number("".join(_fields(line)[6:7])):
+            entry[0].refuse(
+                f"has a rating where revision {self.revision} has a name. {CHECK_REVISION}"
+            )
         if section == "transformer" and not entry[0].number("K", 0):
             more = more[:-1]
         if section == "multi-terminal dc":
@@ -153,9 +160,13 @@ class RawFile:
         self.sections[section].append(entry)
 
     def _record(self, number: int, line: str, layout: str) -> Record:
-        texts = (field.strip("'\" ") for field in _fields(line))
+        texts = (_FORTRAN_EXPONENT.sub(r"\1e", field).strip("'\" ") for field in _fields(line))
         cells = {name: text for name, text in zip(layout.split(), texts, strict=False) if text}
         return Record(self.source, f"line {number}", cells)
+
+
+def _is_number(field: str) -> bool:
+    return bool(re.fullmatch(r"[\d.]+([eE][-+]?\d+)?", field))
 
 
 def _is_data(line: str) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 
-from marketsim._inputs.cases.psse.sections import Entry
+from marketsim._inputs.cases.psse.sections import CHECK_REVISION, Entry
 from marketsim._inputs.cases.records import RawCaseBuilder, Record, Row, star_impedances
 
 _WINDING_THAT_IS_OUT = {2: 1, 3: 2, 4: 0}  # by the status of a three-winding transformer
@@ -34,7 +34,10 @@ def add_transformers(case: RawCaseBuilder, entries: list[Entry]) -> None:
 
 
 def ratings(record: Record) -> Row:
-    return {f"rating_{each.lower()}": record.number(f"RATE{each}", 0) for each in "ABC"}
+    mw = {f"rating_{each.lower()}": record.number(f"RATE{each}", 0) for each in "ABC"}
+    if min(mw.values()) < 0 and record.number("ST", 1):
+        record.refuse("a rating is negative. Write 0 for no limit")
+    return mw
 
 
 def _branch(start: Row, end: Row, impedance: complex, ratio: float, winding: Record) -> Row:
@@ -48,7 +51,7 @@ def _branch(start: Row, end: Row, impedance: complex, ratio: float, winding: Rec
 
 def _code(head: Record, field: str) -> float:
     if (code := head.number(field, 1)) not in (1, 2, 3):
-        head.refuse(f"{field} is {code:g}, where 1, 2 or 3 is needed")
+        head.refuse(f"{field} is {code:g}, where 1, 2 or 3 is needed. {CHECK_REVISION}")
     return code
 
 

@@ -12,7 +12,9 @@ from marketsim._inputs.cases.records import Record, Row, bus_numbers
 _TABLES_LEFT_OUT = ("stores", "processes", "shunt_impedances", "global_constraints")
 # Inputs that would change PyPSA's dispatch, each with the value at which it does not.
 _NOT_USED: dict[str, dict[str, float]] = {
-    "generators": {"p_set": 0, "e_sum_min": -math.inf, "e_sum_max": math.inf},
+    "generators": {"p_set": 0, "e_sum_min": -math.inf, "e_sum_max": math.inf, "p_init": 0}
+    | {"up_time_before": 1, "down_time_before": 0, "maintenance_duration": 0}
+    | {"ramp_limit_start_up": 1, "ramp_limit_shut_down": 1},
     "links": {"p_set": 0, "marginal_cost": 0, "marginal_cost_quadratic": 0, "delay": 0}
     | {"stand_by_cost": 0, "ramp_limit_up": 1, "ramp_limit_down": 1},
     "transformers": {"phase_shift_min": 0, "phase_shift_max": 0},
@@ -82,6 +84,8 @@ def _capacity(folder: Folder, record: Record, field: str) -> float:
 def _add_generators(folder: Folder) -> None:
     carriers, snapshots = folder.table("carriers"), list(folder.table("snapshots").values())
     hours = snapshots[0].positive("generators", 1) if snapshots else 1
+    if snapshots and snapshots[0].number("objective", 1) != 1:
+        folder.note("Snapshot weightings are not used: a cost is that of the run's own hours")
     has_curves = "generators-marginal_cost-pw.csv" in folder.files
     for unit in _components(folder, "generators"):
         # The bus gets sign times the unit's output.
@@ -91,7 +95,11 @@ def _add_generators(folder: Folder) -> None:
         low, high = (share * mw if share else 0 for share in shares[:: 1 if sign > 0 else -1])
         is_committable = unit.flag("committable", False)
         if is_committable:
-            folder.note("A committable unit stops only with commitment.mode: day_ahead", unit)
+            folder.note(
+                "Committable units can stop if commitment.mode is day_ahead, and begin as "
+                "commitment.initial_status has them, or else in either state",
+                unit,
+            )
         terms = [unit.number("marginal_cost_quadratic", 0) / sign**2]
         terms += [unit.number("marginal_cost", 0) / sign]
         cost = polynomial([*terms, unit.number("stand_by_cost", 0) * is_committable])
@@ -120,7 +128,7 @@ def _add_lines(folder: Folder, buses: dict[str, Record]) -> None:
             km = line.number("length", 0) / line.positive("num_parallel", 1)
             r, x = (kind.number(f"{part}_per_length") * km for part in "rx")
         else:
-            r, x = line.number("r", 0), _reactance(line)
+            r, x = line.number("r", 0), _reactance(folder, line)
         if buses[line.text("bus0")].text("carrier", "AC") == "DC":
             x = r  # A DC grid's flows follow its resistances.
         folder.branches.append(
@@ -130,12 +138,13 @@ def _add_lines(folder: Folder, buses: dict[str, Record]) -> None:
         )
 
 
-def _reactance(branch: Record) -> float:
-    if "type" in branch and not branch.number("x", 0) and branch.flag("active", True):
-        branch.refuse(
-            "its impedance comes from a standard type, which the folder lacks. In PyPSA, call "
-            "calculate_dependent_values() before the export"
-        )
+def _reactance(folder: Folder, branch: Record) -> float:
+    """PyPSA works out a standard type's impedance at each solve, but does not export the types."""
+    if "type" in branch and branch.flag("active", True):
+        remedy = "calculate_dependent_values() just before the export"
+        if not branch.number("x", 0):
+            branch.refuse(f"the impedance of its standard type is missing. Call {remedy}")
+        folder.note(f"A standard type has its stored x, which is stale without {remedy}", branch)
     return branch.number("x", 0)
 
 
@@ -149,7 +158,7 @@ def _passive(folder: Folder, branch: Record) -> Row:
 
 
 def _transformer(folder: Folder, transformer: Record) -> Row:
-    series = complex(transformer.number("r", 0), _reactance(transformer))
+    series = complex(transformer.number("r", 0), _reactance(folder, transformer))
     series *= folder.base_mva / transformer.positive("s_nom")
     return (
         _passive(folder, transformer)
@@ -162,10 +171,13 @@ def _transformer(folder: Folder, transformer: Record) -> Row:
 def _link(folder: Folder, link: Record) -> Row:
     if "bus2" in link and link.flag("active", True):
         link.refuse("a link to more than two buses cannot be read. Make it inactive, or remove it")
-    mw = _capacity(folder, link, "p_nom")
+    mw, least = _capacity(folder, link, "p_nom"), link.number("p_min_pu", 0)
+    if link.flag("committable", False):
+        folder.note("A committable link may carry anything down to 0 MW", link)
+        least = min(least, 0)
     return (
         _element(folder, link, from_bus="bus0", to_bus="bus1")
-        | {"min_mw": link.number("p_min_pu", 0) * mw, "max_mw": link.number("p_max_pu", 1) * mw}
+        | {"min_mw": least * mw, "max_mw": link.number("p_max_pu", 1) * mw}
         | {"loss_share": 1 - link.number("efficiency", 1)}
     )
 
