@@ -4,6 +4,7 @@ import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
@@ -17,6 +18,13 @@ def reference():
     if not folder:
         pytest.skip("MARKETSIM_REFERENCE does not name the folder of reference data")
     return Path(folder).resolve()
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_waiting_for_the_disk():
+    """Syncing guards against a power cut, and costs the tests a quarter of a minute."""
+    with patch("os.fsync", lambda _: None):
+        yield
 
 
 @pytest.fixture

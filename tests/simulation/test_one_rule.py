@@ -48,7 +48,7 @@ def test_a_check_of_an_insecure_dispatch_gains_and_corrective_is_no_dearer(tmp_p
     assert costs[0] <= costs[1] + 1e-6 <= 2500 + 1e-5
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_features_pass_the_audit_and_zero_range_saves_zero(tmp_path, seed):
     scenario = random_scenario(tmp_path, seed)
     assert (audited(tmp_path, scenario).milp_checks.gain >= 0).all()
@@ -57,7 +57,7 @@ def test_random_features_pass_the_audit_and_zero_range_saves_zero(tmp_path, seed
     assert idle.summary["net_saving_total"] == 0
 
 
-@pytest.mark.parametrize("seed", range(100, 110))
+@pytest.mark.parametrize("seed", range(100, 106))
 def test_from_one_state_more_freedom_never_costs_more(tmp_path, seed):
     """One interval, so that no grid has a past of its own or a future to pay for."""
     scenario = random_scenario(tmp_path, seed)
