@@ -8,6 +8,7 @@ import numpy as np
 import powerio
 import pytest
 from scipy.io import savemat
+from scipy.sparse import csc_array
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases import read as reading
@@ -299,6 +300,10 @@ def test_a_mat_file_keeps_to_the_limits(tmp_path, monkeypatch):
     refused("damaged", whole[:-9])
     refused("7.3", whole[:124] + b"\0\2IM")
     refused("more than 20,000,000", whole[:160] + struct.pack("<ii", 10**5, 10**5) + whole[168:])
+    savemat(path, {"mpc": MPC | {"A": csc_array((1, 3))}})
+    column_starts = struct.pack("<6i", 5, 16, 0, 0, 0, 0)
+    before, _, after = path.read_bytes().rpartition(column_starts)
+    refused("damaged", before + struct.pack("<6i", 5, 16, 0, 2**24, 0, 0) + after)
     monkeypatch.setattr(reading, "MAX_CASE_MB", 1)
     packed = zlib.compress(bytes(2**21))
     refused("unpacks to more", whole[:128] + struct.pack("<II", 15, len(packed)) + packed)

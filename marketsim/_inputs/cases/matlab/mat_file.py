@@ -67,6 +67,8 @@ def _fields(value: Any, name: str) -> Iterator[tuple[str, Value]]:
             yield from _fields(value.flat[0][field], f"{name}.{field}".lstrip("."))
     elif issparse(value) and math.prod(value.shape) <= MAX_ELEMENTS:
         value.check_format()
+        if (np.diff(value.indptr) < 0).any():  # SciPy skips this check if all values are 0.
+            raise ValueError
         yield name, value.toarray().real.astype(float)
     elif not isinstance(value, np.ndarray) or value.dtype.names or value.ndim > 2:
         yield name, [[""]] * min(math.prod(np.shape(value)), 1)
