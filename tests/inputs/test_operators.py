@@ -299,6 +299,18 @@ def test_a_day_ahead_file_may_have_keys_of_its_own(tmp_path):
     assert "load.day_ahead.profile" in inputs.file_hashes
 
 
+def test_a_doubt_about_the_day_ahead_file_says_where_its_key_goes(tmp_path):
+    now = write(tmp_path, profile_text(range(48)))
+    header, _, *rows = profile_text(range(49)).splitlines()
+    (ahead := tmp_path / "ahead.csv").write_text("\n".join([header, *rows]))
+    load = {"profile": now, "unit": "MW", "day_ahead": str(ahead)}
+    with pytest.raises(InputError, match=r"ahead\.csv: .*stamps: end.* in day_ahead: \{profile"):
+        small_inputs(tmp_path, time=DAY, load=load, settlement=True)
+    load["day_ahead"] = {"profile": str(ahead), "stamps": "end"}
+    inputs = small_inputs(tmp_path, time=DAY, load=load, settlement=True)
+    assert (inputs.actual.load[3], inputs.day_ahead.load[3]) == (3, 4)
+
+
 def zipped(**members):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as file:
         for name, content in members.items():

@@ -70,8 +70,8 @@ class Sampler:
         """Each of the series' files goes through `checked`, which refuses senseless values."""
         profile = checked(self.reader.read(series.actual))
 
-        def on(source: Source, window: Window) -> Floats:
-            return self._on(checked(_with_columns_of(profile, self.reader.read(source))), window)
+        def on(other: Profile, window: Window) -> Floats:
+            return self._on(checked(_with_columns_of(profile, other)), window)
 
         actual = self._on(profile, self.real_time)
         if len(odd := profile.off_schedule(self.real_time)):
@@ -80,12 +80,18 @@ class Sampler:
                 f"{Path(profile.source).name}: from {first} on, "
                 "some rows are off the schedule; each holds until the next."
             )
-        forecast = on(series.forecast, self.real_time) if series.forecast else actual
+        forecast = (
+            on(self.reader.read(series.forecast), self.real_time) if series.forecast else actual
+        )
         if self.hourly is None:
             return Versions(actual, forecast, actual[:0])
-        if series.day_ahead:
-            return Versions(actual, forecast, on(series.day_ahead, self.hourly))
-        return Versions(actual, forecast, self._hourly_means(profile, self.hourly))
+        if not series.day_ahead:
+            return Versions(actual, forecast, self._hourly_means(profile, self.hourly))
+        ahead = self.reader.read(series.day_ahead)
+        if ahead.doubt:  # A key beside the profile would shift the real-time file too.
+            place = "Such keys hold for this file alone in day_ahead: {profile: FILE, ...}"
+            raise InputError(f"{ahead.source}: {ahead.doubt}. {place}")
+        return Versions(actual, forecast, on(ahead, self.hourly))
 
     def _hourly_means(self, profile: Profile, hourly: Window) -> Floats:
         """The mean of the real-time intervals in each hour, which go on past the run's end."""
