@@ -12,7 +12,7 @@ from marketsim._inputs.profiles.dates import DAY, day_number
 from marketsim._inputs.profiles.profile import Window
 from marketsim._inputs.profiles.reader import ProfileReader, Source
 from marketsim._scenario.scenario import Scenario
-from marketsim._scenario.values import format_duration
+from marketsim._scenario.values import fixed_zone, format_duration
 
 DEFAULT_START = datetime(2020, 1, 1)
 _SECOND = timedelta(seconds=1)
@@ -27,7 +27,7 @@ def profile_reader(scenario: Scenario, notes: list[str], first_release: bool) ->
         hours = offset / timedelta(hours=1)
         if hours not in range(-12, 15):
             raise InputError(f"{scenario.where('time', 'start')}: this offset needs time.timezone")
-        name = f"Etc/GMT{-int(hours):+}"  # these names have the sign reversed
+        name = fixed_zone(int(hours))
     clock = Clock(ZoneInfo(name) if name else None)
     day = day_number(start.year, start.month, start.day)
     return ProfileReader(clock, day, notes, scenario.time.start is not None, first_release)

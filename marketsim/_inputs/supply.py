@@ -91,10 +91,8 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
 def _named(profile: Profile, case: Case) -> Ints:
     generators = []
     for name in profile.names:
-        where, key = (
-            f"{profile.source}, column {name!r}",
-            generator_of_heading(name, case.generators.name),
-        )
+        where = f"{profile.source}, column {name!r}"
+        key = generator_of_heading(name, case.generators.name)
         try:
             generators.append(find_generator(case, key, where))
         except InputError as error:

@@ -6,6 +6,7 @@ from pathlib import Path
 from marketsim._errors import InputError
 
 MAX_DEPTH = 20  # of nesting, in any format
+TOO_DEEP = f"nesting is deeper than the limit of {MAX_DEPTH} levels"
 FALLBACK_ENCODING = "Windows-1252"
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -33,7 +34,7 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
 
 
 def too_deep(place: str) -> InputError:
-    return InputError(f"{place}: nesting is deeper than the limit of {MAX_DEPTH} levels")
+    return InputError(f"{place}: {TOO_DEEP}")
 
 
 def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[str, bool]:

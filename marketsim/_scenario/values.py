@@ -213,10 +213,15 @@ def _zone(name: str) -> str:
     raise ValueError(f"{shown(name)} is not a time zone such as Europe/Warsaw or UTC{hint}")
 
 
+def fixed_zone(hours_ahead: int) -> str:
+    """The zone database's name for a UTC offset, which has the sign reversed."""
+    return f"Etc/GMT{-hours_ahead:+}"
+
+
 def _file_zone(name: str) -> str:
-    """Also a fixed offset, as in UTC+10. The database's name for that has the sign reversed."""
+    """Also a fixed offset, as in UTC+10."""
     offset = re.fullmatch(r"(?i)(?:utc|gmt)? ?([-+]\d\d?)(?::00)?", name)
-    return _zone(f"Etc/GMT{-int(offset[1]):+}" if offset and int(offset[1]) else name)
+    return _zone(fixed_zone(int(offset[1])) if offset and int(offset[1]) else name)
 
 
 def _texts(value: Any) -> list[str]:

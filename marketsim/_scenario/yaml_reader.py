@@ -13,7 +13,7 @@ import yaml
 
 from marketsim._errors import InputError
 from marketsim._scenario.keys import Key, format_key
-from marketsim._scenario.text import MAX_DEPTH
+from marketsim._scenario.text import MAX_DEPTH, TOO_DEEP
 
 MAX_ALIASES = 10_000
 MAX_VALUES = 100_000  # with aliases expanded; long text counts once per 100 characters
@@ -22,14 +22,8 @@ _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _INTEGER = re.compile(r"[-+]?[0-9]{1,30}")
 _FLOAT = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
-_TEXT_KEYS = {
-    "name",
-    "fuel",
-    "sheet",
-    "column",
-    "time_column",
-    "series_column",
-}  # name: 1.10 is not 1.1
+# These stay text, since the name 1.10 is not 1.1.
+_TEXT_KEYS = {"name", "fuel", "sheet", "column", "time_column", "series_column"}
 _PLAIN_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("int", "float", "bool", "null")}
 _OTHER_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "timestamp", "map", "seq")}
 _WORD_PROCESSOR = str.maketrans({"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\u200b": None})
@@ -106,7 +100,7 @@ class _Builder:
         self._values += values
         self._deepest = max(self._deepest, depth)
         if depth > MAX_DEPTH:
-            raise self._error(event, f"nesting is deeper than the limit of {MAX_DEPTH} levels")
+            raise self._error(event, TOO_DEEP)
         if self._values > MAX_VALUES:
             raise self._error(event, f"more than the limit of {MAX_VALUES:,} values, with aliases")
 

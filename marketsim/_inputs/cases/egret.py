@@ -29,8 +29,8 @@ def read_egret(document: dict[str, Any], source: str) -> RawCase:
     for name, branch in tables["branch"].items():
         ends = _element(case, name, branch, from_bus="from_bus", to_bus="to_bus")
         case.branches.append(ends | _branch(case, branch))
+    all_mw = sum(abs(unit["max_mw"]) for unit in case.generators)  # as good as no limit
     for name, line in tables["dc_branch"].items():
-        all_mw = sum(abs(unit["max_mw"]) for unit in case.generators)  # as good as no limit
         most_mw = line.number("pmax", line.number("rating_long_term", all_mw))
         if line.number("loss0", 0) or line.number("loss_factor", 0):
             case.note("A DC line has its losses, which Egret's DC-OPF leaves out", line)
@@ -72,14 +72,10 @@ def _records(case: RawCaseBuilder, kind: str, members: Any) -> dict[str, Record]
 
 
 def _element(case: RawCaseBuilder, name: str, record: Record, **ends: str) -> Row:
-    buses = {end: _bus(case, record, field)["number"] for end, field in ends.items()}
+    buses = {end: case.named_bus(record, field)["number"] for end, field in ends.items()}
     if is_out := record.flag("planned_outage", False):
         case.note("A planned outage takes its element out, as in Egret's unit commitment", record)
     return buses | {"name": name, "status": record.flag("in_service", True) and not is_out}
-
-
-def _bus(case: RawCaseBuilder, record: Record, field: str = "bus") -> Row:
-    return case.bus(record, field, record.text(field))
 
 
 def _add_buses(case: RawCaseBuilder, tables: dict[str, dict[str, Record]], reference: str) -> None:
@@ -103,8 +99,9 @@ def _add_buses(case: RawCaseBuilder, tables: dict[str, dict[str, Record]], refer
     for kind_name, real, reactive in (("load", "p_load", "q_load"), ("shunt", "gs", "bs")):
         for element in tables[kind_name].values():
             if element.flag("in_service", True) and element.text("shunt_type", "fixed") == "fixed":
-                _bus(case, element)[f"{kind_name}_mw"] += element.number(real, 0)
-                _bus(case, element)[f"{kind_name}_mvar"] += element.remark(reactive, 0)
+                row = case.named_bus(element, "bus")
+                row[f"{kind_name}_mw"] += element.number(real, 0)
+                row[f"{kind_name}_mvar"] += element.remark(reactive, 0)
 
 
 def _generator(case: RawCaseBuilder, unit: Record) -> Row:
@@ -197,7 +194,7 @@ def _add_store(case: RawCaseBuilder, name: str, store: Record) -> None:
         store.number("max_charge_rate"),
         store.number("max_discharge_rate"),
         name=name,
-        bus=_bus(case, store)["number"],
+        bus=case.named_bus(store, "bus")["number"],
         energy_mwh=energy_mwh,
         efficiency=store.number("charge_efficiency", 1) * store.number("discharge_efficiency", 1),
         initial_mwh=store.number("initial_state_of_charge", 0.5) * energy_mwh,

@@ -101,11 +101,10 @@ class RawCaseBuilder:
         self._highest_bus = max(self._highest_bus, row["number"])
         return self.buses[key]
 
-    def add_star_bus(self, record: Record, like: Row, name: str, in_service: bool) -> Row:
+    def add_star_bus(self, record: Record, like: Row, name: str) -> Row:
         """Where the windings of a three-winding transformer meet."""
         same = {key: like[key] for key in ("area", "zone", "base_kv")}
-        number, kind = self._highest_bus + 1, 1 if in_service else 4
-        return self.add_bus(record, object(), number=number, name=name, type=kind, **same)
+        return self.add_bus(record, object(), number=self._highest_bus + 1, name=name, **same)
 
     def bus(self, record: Record, field: str, key: Hashable | None = None) -> Row:
         """The bus that a field names: by its number, unless `key` says otherwise."""
@@ -113,6 +112,9 @@ class RawCaseBuilder:
         if key not in self.buses:
             record.refuse(f"{field} is {_shown(key)}, but there is no such bus")
         return self.buses[key]
+
+    def named_bus(self, record: Record, field: str) -> Row:
+        return self.bus(record, field, record.text(field))
 
     def add_store(self, record: Record, charge_mw: float, discharge_mw: float, **row: Any) -> None:
         if math.isclose(charge_mw, discharge_mw):
@@ -122,17 +124,13 @@ class RawCaseBuilder:
 
     def raw_case(self) -> RawCase:
         buses = list(self.buses.values())
-        groups = {
-            name: numbered_groups(name, [str(bus[name]) for bus in buses])
-            for name in ("area", "zone")
-        }
-        named = _table(BUS, [bus | {"area": 0, "zone": 0} for bus in buses])
-        for group in groups.values():
-            named |= group
+        bus_table = _table(BUS, [bus | {"area": 0, "zone": 0} for bus in buses])
+        for kind in ("area", "zone"):
+            bus_table |= numbered_groups(kind, [str(bus[kind]) for bus in buses])
         return RawCase(
             self.source,
             self.base_mva,
-            named,
+            bus_table,
             _table(BRANCH, self.branches),
             _table(GENERATOR, self.generators),
             _table(LINK, self.links),

@@ -113,11 +113,9 @@ def _numbered(column: TimeColumn, clock: Clock, series: Ints, values: Floats) ->
     starts, ends = clock.midnights(distinct), clock.midnights(distinct + 1)
     filled = np.zeros(len(distinct), np.int64)
     np.maximum.at(filled, day_of, seconds + column.period)
-    follows_clock, is_unsure = (
-        (ends - starts != DAY) & (filled == DAY),
-        np.zeros(len(distinct), bool),
-    )
-    for day in np.flatnonzero((ends - starts != DAY) & (filled < DAY)):
+    changes = ends - starts != DAY
+    follows_clock, is_unsure = changes & (filled == DAY), np.zeros(len(distinct), bool)
+    for day in np.flatnonzero(changes & (filled < DAY)):
         # A part of a day follows the clock if it repeats the hour, or leaves it out.
         own = day_of == day
         early = np.unique(seconds[own & (seconds <= 4 * 3600)])
@@ -179,10 +177,8 @@ class _Trial:
         is_second = np.zeros(len(rows), bool)
         rises, falls = _directions(readings[~self.is_repeated], self._series[~self.is_repeated])
         for (own, _), same in passes.items():
-            is_descending, is_unsorted = (
-                own in falls and own not in rises,
-                own in falls and own in rises,
-            )
+            is_descending = own in falls and own not in rises
+            is_unsorted = own in falls and own in rises
             same = sorted(same[:: -1 if is_descending else 1], key=lambda at: marks[at])
             is_second[same[1:] or [at for at in same if marks[at]]] = True
             differs = not np.array_equal(values[rows[same[0]]], values[rows[same[-1]]], True)

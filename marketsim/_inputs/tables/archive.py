@@ -26,14 +26,18 @@ def is_bundle(content: bytes) -> bool:
     return not {"[Content_Types].xml", "mimetype"} & set(names)
 
 
-def refuse_large(archive: zipfile.ZipFile, source: str) -> None:
-    if sum(item.file_size for item in archive.infolist()) > MAX_UNPACKED_MB * 2**20:
+def unpacked_bytes(content: bytes) -> int:
+    return sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(content)).infolist())
+
+
+def refuse_large(size_bytes: int, source: str) -> None:
+    if size_bytes > MAX_UNPACKED_MB * 2**20:
         raise InputError(f"{source}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
 
 
 def members(content: bytes, source: str) -> Iterator[tuple[str, bytes]]:
     archive = zipfile.ZipFile(io.BytesIO(content))
-    refuse_large(archive, source)
+    refuse_large(unpacked_bytes(content), source)
     names = sorted(name for name in archive.namelist() if not name.startswith("__MACOSX"))
     if any(name.lower().endswith(".zip") for name in names):
         raise InputError(f"{source}: holds further zip files. Unpack it, and name one of those")
@@ -42,16 +46,15 @@ def members(content: bytes, source: str) -> Iterator[tuple[str, bytes]]:
         raise InputError(
             f"{source}: holds {len(names):,} tables, where 1 to {MAX_MEMBERS:,} can be read"
         )
-    room = MAX_UNPACKED_MB * 2**20
+    workbook_bytes = 0
     for name in names:
         try:
             member = archive.read(name)
             if member.startswith(b"PK\x03\x04"):  # A workbook unpacks once more.
-                room -= sum(i.file_size for i in zipfile.ZipFile(io.BytesIO(member)).infolist())
+                workbook_bytes += unpacked_bytes(member)
         except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError):
             raise InputError(f"{source}: {name} in it is damaged or encrypted") from None
-        if room < 0:
-            raise InputError(f"{source}: unpacks to more than the limit of {MAX_UNPACKED_MB} MB")
+        refuse_large(workbook_bytes, source)
         yield name, member
 
 

@@ -2,7 +2,6 @@
 
 import io
 import warnings
-import zipfile
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from typing import Any, NamedTuple
@@ -12,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from marketsim._errors import InputError
-from marketsim._inputs.tables.archive import refuse_large
+from marketsim._inputs.tables.archive import refuse_large, unpacked_bytes
 from marketsim._inputs.tables.header import ROWS_SEARCHED, find_header
 from marketsim._inputs.tables.numbers import stored_number
 from marketsim._inputs.tables.table import Table
@@ -86,7 +85,7 @@ def read_workbook(
 def _xlsx(content: bytes, source: str) -> Iterator[_Sheet]:
     import openpyxl
 
-    refuse_large(zipfile.ZipFile(io.BytesIO(content)), source)
+    refuse_large(unpacked_bytes(content), source)
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
     for sheet in book.worksheets:
         sheet.reset_dimensions()  # some writers state them wrongly, which would cut rows off

@@ -5,9 +5,7 @@ Wherever the cost may differ from that of pandapower.rundcopp, a note says why.
 
 from typing import Any
 
-import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
+from scipy.cluster.hierarchy import DisjointSet
 
 from marketsim._inputs.cases.pandapower.branches import add_branches
 from marketsim._inputs.cases.pandapower.injections import add_dc_lines, add_loads, add_units
@@ -53,21 +51,16 @@ def read_pandapower(document: dict[str, Any], source: str, first_release: bool) 
 
 def _note_islands_without_slack(net: Network) -> None:
     live = [bus for bus in net.buses.values() if bus["type"] != 4]
-    place = {bus["number"]: index for index, bus in enumerate(live)}
-    ends = [
-        (place[branch["from_bus"]], place[branch["to_bus"]])
-        for branch in net.branches
-        if branch["status"] and branch["from_bus"] in place and branch["to_bus"] in place
-    ]
-    start, end = np.array(ends, int).reshape(-1, 2).T
-    graph = coo_array((np.ones(len(ends)), (start, end)), (len(live), len(live)))
-    island = connected_components(graph, directed=False)[1] if live else []
-    supplied = {island[index] for index, bus in enumerate(live) if bus["type"] == 3}
+    islands = DisjointSet(bus["number"] for bus in live)
+    for branch in net.branches:
+        if branch["status"] and branch["from_bus"] in islands and branch["to_bus"] in islands:
+            islands.merge(branch["from_bus"], branch["to_bus"])
+    supplied = {islands[bus["number"]] for bus in live if bus["type"] == 3}
     with_units = {unit["bus"] for unit in net.generators if unit["status"]}
     for index, record in net["bus"].items():
         bus = net.buses[index]
         is_used = bus["load_mw"] or bus["shunt_mw"] or bus["number"] in with_units
-        if is_used and bus["type"] != 4 and island[place[bus["number"]]] not in supplied:
+        if is_used and bus["type"] != 4 and islands[bus["number"]] not in supplied:
             net.note(
                 "pandapower leaves out an island that has no slack. Here it is dispatched, and "
                 "load that it cannot serve is a priced shortage",

@@ -180,10 +180,8 @@ def add_dc_lines(net: Network) -> None:
         mw, in_service = line.number("p_mw"), line.flag("in_service", True)
         if mw < 0 and not net.first_release:
             start, end, mw = end, start, -mw
-        most_mw, loss_share = (
-            line.number("max_p_mw", math.inf),
-            line.number("loss_percent", 0) / 100,
-        )
+        most_mw = line.number("max_p_mw", math.inf)
+        loss_share = line.number("loss_percent", 0) / 100
         is_scheduled = math.isinf(most_mw)
         net.links.append(
             {"from_bus": start, "to_bus": end, "status": in_service}

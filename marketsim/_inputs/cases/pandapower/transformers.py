@@ -63,7 +63,7 @@ def three_windings(net: Network, trafo: Record) -> dict[str, Row]:
     buses = {side: net.bus(trafo, f"{side}_bus") for side in _SIDES}
     mva = {side: trafo.positive(f"sn_{side}_mva") for side in _SIDES}
     tabulated, name = _tabulated(net, trafo), trafo.text("name", "")
-    star = net.add_star_bus(trafo, buses["hv"], name, in_service=True)
+    star = net.add_star_bus(trafo, buses["hv"], name)
     per_mva = star_impedances(
         *(
             _impedance(tabulated or trafo, f"_{one}") / min(mva[one], mva[other])

@@ -4,7 +4,11 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from marketsim._inputs.cases.psse.dc_lines import add_dc_lines
 from marketsim._inputs.cases.psse.sections import CHECK_REVISION, RawFile
-from marketsim._inputs.cases.psse.transformers import add_transformers, ratings
+from marketsim._inputs.cases.psse.transformers import (
+    CONDUCTANCE_LEFT_OUT,
+    add_transformers,
+    ratings,
+)
 from marketsim._inputs.cases.raw_case import RawCase
 from marketsim._inputs.cases.records import RawCaseBuilder, Record
 
@@ -104,7 +108,7 @@ def _add_branch(case: RawCaseBuilder, branch: Record) -> None:
         branch.refuse("the branch has no reactance. Fill in X")
     status = branch.number("ST", 1)
     if status and (branch.remark("GI", 0) or branch.remark("GJ", 0)):
-        case.note("The shunt conductance of branches, such as iron loss, is left out")
+        case.note(CONDUCTANCE_LEFT_OUT)
     start, end = (case.bus(branch, side, abs(branch.number(side))) for side in "IJ")  # -: metered
     case.branches.append(
         {"from_bus": start["number"], "to_bus": end["number"], "status": status}

@@ -5,6 +5,7 @@ import math
 from marketsim._inputs.cases.psse.sections import CHECK_REVISION, Entry
 from marketsim._inputs.cases.records import RawCaseBuilder, Record, Row, star_impedances
 
+CONDUCTANCE_LEFT_OUT = "The shunt conductance of branches, such as iron loss, is left out"
 _WINDING_THAT_IS_OUT = {2: 1, 3: 2, 4: 0}  # by the status of a three-winding transformer
 
 
@@ -16,7 +17,7 @@ def add_transformers(case: RawCaseBuilder, entries: list[Entry]) -> None:
         if status and any(winding.remark("TAB", 0) for winding in windings):
             case.note("Impedance correction tables are not applied, as in MATPOWER", head)
         if status and head.remark("MAG1", 0):
-            case.note("The shunt conductance of branches, such as iron loss, is left out")
+            case.note(CONDUCTANCE_LEFT_OUT)
         ratios = [_ratio(head, *each) for each in zip(windings, buses, strict=True)]
         if len(windings) == 2:
             # A branch has its ratio at one end, so the impedance moves through the other's.
@@ -25,7 +26,7 @@ def add_transformers(case: RawCaseBuilder, entries: list[Entry]) -> None:
             charging = _magnetising(case, head, impedances)
             case.branches.append(branch | {"status": status, "charging_pu": charging})
             continue
-        star = case.add_star_bus(head, buses[0], head.text("NAME", ""), in_service=True)
+        star = case.add_star_bus(head, buses[0], head.text("NAME", ""))
         between = (_impedance(case, head, impedances, pair) for pair in ("1-2", "2-3", "3-1"))
         for k, impedance in enumerate(star_impedances(*between)):
             branch = _branch(buses[k], star, impedance, ratios[k], windings[k])
@@ -69,11 +70,8 @@ def _ratio(head: Record, winding: Record, bus: Row) -> float:
 
 def _impedance(case: RawCaseBuilder, head: Record, record: Record, pair: str) -> complex:
     """Per unit of the system's base."""
-    code, real, imaginary = (
-        _code(head, "CZ"),
-        record.number(f"R{pair}", 0),
-        record.number(f"X{pair}"),
-    )
+    code = _code(head, "CZ")
+    real, imaginary = record.number(f"R{pair}", 0), record.number(f"X{pair}")
     if code == 1:
         return complex(real, imaginary)
     mva = record.positive(f"SBASE{pair}", case.base_mva)

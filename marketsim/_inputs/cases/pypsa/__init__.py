@@ -39,7 +39,7 @@ def read_pypsa(path: Path, source: str) -> RawCase:
             base_kv=bus.positive("v_nom", 1),
         )
     for load in folder.active("loads"):
-        bus_row, sign = _bus(folder, load, "bus"), -load.number("sign", -1)
+        bus_row, sign = folder.named_bus(load, "bus"), -load.number("sign", -1)
         bus_row["load_mw"] += sign * load.number("p_set", 0)
         bus_row["load_mvar"] += sign * load.remark("q_set", 0)
     _add_generators(folder)
@@ -65,12 +65,8 @@ def _components(folder: Folder, table: str) -> list[Record]:
     return records
 
 
-def _bus(folder: Folder, record: Record, field: str) -> Row:
-    return folder.bus(record, field, record.text(field))
-
-
 def _element(folder: Folder, record: Record, **ends: str) -> Row:
-    buses = {end: _bus(folder, record, field)["number"] for end, field in ends.items()}
+    buses = {end: folder.named_bus(record, field)["number"] for end, field in ends.items()}
     return buses | {"name": record.label, "status": record.flag("active", True)}
 
 
@@ -123,7 +119,7 @@ def _add_generators(folder: Folder) -> None:
 def _add_lines(folder: Folder, buses: dict[str, Record]) -> None:
     types = folder.table("line_types")
     for line in _components(folder, "lines"):
-        base_ohm = _bus(folder, line, "bus0")["base_kv"] ** 2 / folder.base_mva
+        base_ohm = folder.named_bus(line, "bus0")["base_kv"] ** 2 / folder.base_mva
         if kind := types.get(line.text("type", "")):
             km = line.number("length", 0) / line.positive("num_parallel", 1)
             r, x = (kind.number(f"{part}_per_length") * km for part in "rx")
@@ -190,7 +186,7 @@ def _add_store(folder: Folder, store: Record) -> None:
         -store.number("p_min_pu", -1) * mw,
         store.number("p_max_pu", 1) * mw,
         name=store.label,
-        bus=_bus(folder, store, "bus")["number"],
+        bus=folder.named_bus(store, "bus")["number"],
         energy_mwh=store.number("max_hours", 1) * mw,
         efficiency=store.number("efficiency_store", 1) * store.number("efficiency_dispatch", 1),
         initial_mwh=store.number("state_of_charge_initial", 0),
