@@ -90,18 +90,18 @@ def _add_buses(case: RawCaseBuilder, tables: dict[str, dict[str, Record]], refer
             type=kind if bus.flag("in_service", True) else 4,
             area=bus.text("area", "1"),
             zone=bus.text("zone", "1"),
-            base_kv=bus.remark("base_kv", 0),
-            voltage_pu=bus.remark("vm", 1),
-            angle_deg=bus.remark("va", 0),
-            min_voltage_pu=bus.remark("v_min", 0.9),
-            max_voltage_pu=bus.remark("v_max", 1.1),
+            base_kv=bus.lenient("base_kv", 0),
+            voltage_pu=bus.lenient("vm", 1),
+            angle_deg=bus.lenient("va", 0),
+            min_voltage_pu=bus.lenient("v_min", 0.9),
+            max_voltage_pu=bus.lenient("v_max", 1.1),
         )
     for kind_name, real, reactive in (("load", "p_load", "q_load"), ("shunt", "gs", "bs")):
         for element in tables[kind_name].values():
             if element.flag("in_service", True) and element.text("shunt_type", "fixed") == "fixed":
                 row = case.named_bus(element, "bus")
                 row[f"{kind_name}_mw"] += element.number(real, 0)
-                row[f"{kind_name}_mvar"] += element.remark(reactive, 0)
+                row[f"{kind_name}_mvar"] += element.lenient(reactive, 0)
 
 
 def _generator(case: RawCaseBuilder, unit: Record) -> Row:
@@ -125,10 +125,10 @@ def _generator(case: RawCaseBuilder, unit: Record) -> Row:
         "must_run": is_renewable,
         "min_up_hours": unit.number("min_up_time", 0),
         "min_down_hours": unit.number("min_down_time", 0),
-        "voltage_pu": unit.remark("vg", 1),
-        "mvar": unit.remark("qg", 0),
-        "min_mvar": unit.remark("q_min", -math.inf),
-        "max_mvar": unit.remark("q_max", math.inf),
+        "voltage_pu": unit.lenient("vg", 1),
+        "mvar": unit.lenient("qg", 0),
+        "min_mvar": unit.lenient("q_min", -math.inf),
+        "max_mvar": unit.lenient("q_max", math.inf),
     }
 
 
@@ -175,7 +175,7 @@ def _branch(case: RawCaseBuilder, branch: Record) -> Row:
     return {
         "resistance_pu": branch.number("resistance", 0),
         "reactance_pu": branch.number("reactance"),
-        "charging_pu": branch.remark("charging_susceptance", 0),
+        "charging_pu": branch.lenient("charging_susceptance", 0),
         "tap": branch.number("transformer_tap_ratio", 0) if is_transformer else 0,
         "shift_deg": branch.number("transformer_phase_shift", 0) if is_transformer else 0,
         "rating_a": branch.number("rating_long_term", 0),

@@ -63,7 +63,7 @@ class Record:
             self.refuse(f"{field} is {word[:40]!r}, where true or false is needed")
         return word in _YES
 
-    def remark(self, field: str, default: float) -> float:
+    def lenient(self, field: str, default: float) -> float:
         """A number that has no bearing on a DC dispatch, and so is never refused."""
         try:
             value = self.number(field, default)

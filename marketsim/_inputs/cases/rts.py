@@ -81,7 +81,7 @@ class _Sheet:
             return values
         return np.where(np.isnan(values), default, values)
 
-    def sparse(self, heading: str, empty: float = 0) -> Floats:
+    def with_blanks(self, heading: str, empty: float = 0) -> Floats:
         """A column that must be there, but whose cells may be empty."""
         self._column(heading)
         return self.numbers(heading, empty)
@@ -111,7 +111,7 @@ def _buses(bus: _Sheet) -> Columns:
         type=kind,
         **numbered_groups("area", bus.text("Area", "")),
         **numbered_groups("zone", bus.text("Zone", "")),
-        load_mw=bus.sparse("MW Load"),
+        load_mw=bus.with_blanks("MW Load"),
         shunt_mw=bus.numbers("MW Shunt G", 0),
         load_mvar=bus.numbers("MVAR Load", 0),
         shunt_mvar=bus.numbers("MVAR Shunt B", 0),
@@ -134,7 +134,7 @@ def _branches(branch: _Sheet) -> Columns:
         reactance_pu=branch.numbers("X"),
         charging_pu=branch.numbers("B", 0),
         tap=branch.numbers("Tr Ratio", 0),
-        rating_a=branch.sparse("Cont Rating"),
+        rating_a=branch.with_blanks("Cont Rating"),
         rating_b=branch.numbers("LTE Rating", 0),
         rating_c=branch.numbers("STE Rating", 0),
         outages_per_year=branch.numbers("Perm OutRate", np.nan),
@@ -161,9 +161,9 @@ def _generators(gen: _Sheet, kind: np.ndarray, starts: tuple[Floats, Floats]) ->
         fuel=gen.text("Category" if gen.has("Category") else "Fuel", ""),
         bus=gen.numbers("Bus ID"),
         status=~np.isin(kind, ("STORAGE", "CSP")),
-        min_mw=gen.sparse("PMin MW"),
+        min_mw=gen.with_blanks("PMin MW"),
         max_mw=gen.numbers("PMax MW"),
-        ramp_mw_per_min=gen.sparse("Ramp Rate MW/Min"),
+        ramp_mw_per_min=gen.with_blanks("Ramp Rate MW/Min"),
         cost=list(map(Curve.scaled, heat, price, gen.numbers("VOM", 0))),
         **{
             stage + name: rows[k]
@@ -175,8 +175,8 @@ def _generators(gen: _Sheet, kind: np.ndarray, starts: tuple[Floats, Floats]) ->
         shutdown_cost=gen.numbers("Non Fuel Shutdown Cost $", 0),
         co2=list(map(Curve.scaled, heat, co2)),
         must_run=kind == "SYNC_COND",
-        min_up_hours=gen.sparse("Min Up Time Hr"),
-        min_down_hours=gen.sparse("Min Down Time Hr"),
+        min_up_hours=gen.with_blanks("Min Up Time Hr"),
+        min_down_hours=gen.with_blanks("Min Down Time Hr"),
         outages_per_year=8760 / np.where(hours_to_failure == 0, np.inf, hours_to_failure),
         mean_outage_hours=gen.numbers("MTTR Hr", np.nan),
         voltage_pu=gen.numbers("V Setpoint p.u.", 1),
@@ -188,7 +188,7 @@ def _generators(gen: _Sheet, kind: np.ndarray, starts: tuple[Floats, Floats]) ->
 
 def _fuel_price(gen: _Sheet, kind: np.ndarray) -> Floats:
     """A unit that burns no fuel needs neither a price nor a heat rate."""
-    price, heat_rate = gen.sparse(_PRICE, np.nan), gen.sparse("HR_avg_0", np.nan)
+    price, heat_rate = gen.with_blanks(_PRICE, np.nan), gen.with_blanks("HR_avg_0", np.nan)
     gen.refuse(price < 0, _PRICE, "is negative")
     burns = ~np.isin(kind, _WITHOUT_FUEL)
     gen.refuse(burns & np.isnan(price) & (heat_rate > 0), _PRICE, "is empty")
@@ -226,8 +226,8 @@ def _starts(gen: _Sheet, cold_starts: bool, first_release: bool) -> tuple[Floats
 def _heat_curves(gen: _Sheet) -> list[Curve]:
     """Fuel burnt in MMBTU/h, from an average heat rate at the first point and increments on."""
     later = list(takewhile(lambda k: gen.has(f"Output_pct_{k}"), count(1)))
-    shares = [gen.sparse("Output_pct_0"), *(gen.numbers(f"Output_pct_{k}", 0) for k in later)]
-    rates = [gen.sparse("HR_avg_0"), *(gen.numbers(f"HR_incr_{k}", np.nan) for k in later)]
+    shares = [gen.with_blanks("Output_pct_0"), *(gen.numbers(f"Output_pct_{k}", 0) for k in later)]
+    rates = [gen.with_blanks("HR_avg_0"), *(gen.numbers(f"HR_incr_{k}", np.nan) for k in later)]
     for k, share in enumerate(shares):
         gen.refuse(share > 1.001, f"Output_pct_{k}", "expected a share of PMax, from 0 to 1")
         gen.refuse((share > 0) & (rates[0] > 0) & np.isnan(rates[k]), f"HR_incr_{k}", "is empty")

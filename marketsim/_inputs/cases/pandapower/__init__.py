@@ -32,8 +32,8 @@ def read_pandapower(document: dict[str, Any], source: str, first_release: bool) 
             type=1 if bus.flag("in_service", True) else 4,
             zone=bus.text("zone", "1"),
             base_kv=bus.positive("vn_kv"),
-            min_voltage_pu=bus.remark("min_vm_pu", 0.9),
-            max_voltage_pu=bus.remark("max_vm_pu", 1.1),
+            min_voltage_pu=bus.lenient("min_vm_pu", 0.9),
+            max_voltage_pu=bus.lenient("max_vm_pu", 1.1),
         )
     net.note(
         "A bus's number is its pandapower index plus 1. Branch rows count line, trafo, bus-to-bus "

@@ -67,7 +67,7 @@ def _line(net: Network, line: Record) -> Row:
     start, km = net.bus(line, "from_bus"), line.number("length_km")
     most_ka = line.number("max_i_ka", 0)
     base_ohm = start["base_kv"] ** 2 / net.base_mva
-    siemens_per_km = 2e-9 * math.pi * net.frequency_hz * line.remark("c_nf_per_km", 0)
+    siemens_per_km = 2e-9 * math.pi * net.frequency_hz * line.lenient("c_nf_per_km", 0)
     return {
         "from_bus": start["number"],
         "to_bus": net.bus(line, "to_bus")["number"],

@@ -27,7 +27,7 @@ def add_units(net: Network) -> None:
             net.generators.append(
                 {"name": unit.text("name", ""), "bus": bus["number"], "status": in_service}
                 | {"min_mw": -high if is_consumer else low, "max_mw": -low if is_consumer else high}
-                | {"cost": cost, "voltage_pu": unit.remark("vm_pu", 1)}
+                | {"cost": cost, "voltage_pu": unit.lenient("vm_pu", 1)}
                 | _reactive(unit, -1 if is_consumer else 1)
             )
     for (table, _), record in costs.items():
@@ -71,9 +71,9 @@ def _limits(net: Network, table: str, unit: Record) -> tuple[float, float]:
 
 
 def _reactive(unit: Record, sign: int) -> Row:
-    low, high = unit.remark("min_q_mvar", -math.inf), unit.remark("max_q_mvar", math.inf)
+    low, high = unit.lenient("min_q_mvar", -math.inf), unit.lenient("max_q_mvar", math.inf)
     low, high = sorted((sign * low, sign * high))
-    return {"mvar": sign * unit.remark("q_mvar", 0), "min_mvar": low, "max_mvar": high}
+    return {"mvar": sign * unit.lenient("q_mvar", 0), "min_mvar": low, "max_mvar": high}
 
 
 def _cost(net: Network, table: str, unit: Record, cost: Record | None, is_fixed: bool) -> Curve:
@@ -150,28 +150,28 @@ def add_loads(net: Network) -> None:
 
     for load in net.in_service("load") + ([] if net.first_release else net.in_service("storage")):
         if not load.flag("controllable", False):
-            mvar = load.remark("q_mvar", 0)
+            mvar = load.lenient("q_mvar", 0)
             add(load, "load", load.number("p_mw"), mvar, load.number("scaling", 1))
     for motor in net.in_service("motor"):
         mw = motor.number("pn_mech_mw") * motor.number("loading_percent", 100)
         mw /= motor.positive("efficiency_percent", 100)
-        angle = math.acos(min(abs(motor.remark("cos_phi", 1)), 1) or 1)
+        angle = math.acos(min(abs(motor.lenient("cos_phi", 1)), 1) or 1)
         add(motor, "load", mw, mw * math.tan(angle), motor.number("scaling", 1))
     for table, sign in (("asymmetric_load", 1), ("asymmetric_sgen", -1)):
         for load in net.in_service(table):
             mw = sum(load.number(f"p_{phase}_mw", 0) for phase in "abc")
-            mvar = sum(load.remark(f"q_{phase}_mvar", 0) for phase in "abc")
+            mvar = sum(load.lenient(f"q_{phase}_mvar", 0) for phase in "abc")
             add(load, "load", mw, mvar, sign * load.number("scaling", 1))
             net.note("Asymmetric elements count as load, though rundcopp leaves them out", load)
     for ward in net.in_service("ward") + net.in_service("xward"):
-        add(ward, "load", ward.number("ps_mw"), ward.remark("qs_mvar", 0))
-        add(ward, "shunt", ward.number("pz_mw"), ward.remark("qz_mvar", 0))
+        add(ward, "load", ward.number("ps_mw"), ward.lenient("qs_mvar", 0))
+        add(ward, "shunt", ward.number("pz_mw"), ward.lenient("qz_mvar", 0))
     for shunt in net.in_service("shunt"):
         bus_kv, steps, rated = net.bus(shunt, "bus")["base_kv"], shunt.number("step", 1), shunt
         if shunt.flag("step_dependency_table", False):
             steps, rated = 1, net.at_step("shunt_characteristic_table", shunt, steps)
         scale = steps * (bus_kv / shunt.positive("vn_kv", bus_kv)) ** 2
-        add(shunt, "shunt", rated.number("p_mw", 0), rated.remark("q_mvar", 0), scale)
+        add(shunt, "shunt", rated.number("p_mw", 0), rated.lenient("q_mvar", 0), scale)
 
 
 def add_dc_lines(net: Network) -> None:

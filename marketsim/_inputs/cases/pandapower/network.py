@@ -21,7 +21,7 @@ class Network(RawCaseBuilder):
         if "sn_kva" in settings:
             settings.refuse("is in kW, as pandapower 1 wrote it. Open it and save it again")
         super().__init__(source, settings.positive("sn_mva", 1))
-        self.frequency_hz = settings.remark("f_hz", 50)
+        self.frequency_hz = settings.lenient("f_hz", 50)
         self.first_release = first_release
         self._entries = entries
         self._tables: dict[str, dict[float, Record]] = {}

@@ -112,7 +112,7 @@ def _impedance(trafo: Record, side: str) -> complex:
 
 
 def _magnetising(trafo: Record, mva: float) -> complex:
-    whole, real = trafo.remark("i0_percent", 0) / 100, trafo.remark("pfe_kw", 0) / 1000 / mva
+    whole, real = trafo.lenient("i0_percent", 0) / 100, trafo.lenient("pfe_kw", 0) / 1000 / mva
     return complex(real, -math.sqrt(max(whole**2 - real**2, 0)))
 
 

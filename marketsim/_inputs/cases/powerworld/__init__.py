@@ -92,33 +92,33 @@ def _add_buses(case: RawCaseBuilder, records: dict[str, list[Record]]) -> None:
             area=bus.text("AreaNumber", "1"),
             zone=bus.text("ZoneNumber", "1"),
             shunt_mw=bus.number("NomG", 0),
-            shunt_mvar=bus.remark("NomB", 0),
-            base_kv=bus.remark("NomkV", 0),
-            voltage_pu=bus.remark("Vpu", 1),
-            angle_deg=bus.remark("Vangle", 0),
+            shunt_mvar=bus.lenient("NomB", 0),
+            base_kv=bus.lenient("NomkV", 0),
+            voltage_pu=bus.lenient("Vpu", 1),
+            angle_deg=bus.lenient("Vangle", 0),
         )
     for load in (each for each in records["load"] if each.flag("Status", True)):
         row, parts = case.bus(load, "BusNum"), ("SMW", "IMW", "ZMW") if "SMW" in load else ("MW",)
         row["load_mw"] += load.number(parts[0]) + sum(load.number(part, 0) for part in parts[1:])
         row["load_mw"] -= load.number("DistMWInput", 0) * load.flag("DistStatus", True)
-        row["load_mvar"] += load.remark("SMvar", 0)
+        row["load_mvar"] += load.lenient("SMvar", 0)
     for shunt in (each for each in records["shunt"] if each.flag("Status", True)):
         case.bus(shunt, "BusNum")["shunt_mw"] += shunt.number("MWNom", 0)
-        case.bus(shunt, "BusNum")["shunt_mvar"] += shunt.remark("MvarNom", 0)
+        case.bus(shunt, "BusNum")["shunt_mvar"] += shunt.lenient("MvarNom", 0)
 
 
 def _generator(case: RawCaseBuilder, unit: Record) -> Row:
     bus, in_service = case.bus(unit, "BusNum")["number"], unit.flag("Status", True)
     if in_service and unit.text("AGC", "").upper() == "NO":
         case.note("Units are dispatched even if they are off AGC", unit)
-    if unit.remark("CostMultiplier", 1) != 1 or unit.remark("CostShift", 0):
+    if unit.lenient("CostMultiplier", 1) != 1 or unit.lenient("CostShift", 0):
         case.note("Cost multipliers and shifts are not applied", unit)
     return (
         {"name": f"{bus:.0f}_{unit.text('ID', '1')}", "fuel": unit.text("FuelType", "")}
         | {"bus": bus, "status": in_service, "cost": _cost(unit)}
         | {"min_mw": unit.number("MWMin", 0), "max_mw": unit.number("MWMax")}
-        | {"min_mvar": unit.remark("MvarMin", -math.inf)}
-        | {"max_mvar": unit.remark("MvarMax", math.inf), "voltage_pu": unit.remark("VoltSet", 1)}
+        | {"min_mvar": unit.lenient("MvarMin", -math.inf)}
+        | {"max_mvar": unit.lenient("MvarMax", math.inf), "voltage_pu": unit.lenient("VoltSet", 1)}
     )
 
 
@@ -154,7 +154,7 @@ def _branch(case: RawCaseBuilder, branch: Record) -> Row:
         case.note("Ratings hold even on branches that PowerWorld does not monitor", branch)
     return (
         {"from_bus": start["number"], "to_bus": end["number"]}
-        | {"status": branch.flag("Status", True), "charging_pu": branch.remark("B", 0)}
+        | {"status": branch.flag("Status", True), "charging_pu": branch.lenient("B", 0)}
         | {"resistance_pu": series.real, "reactance_pu": series.imag}
         | {"tap": tap, "shift_deg": branch.number("Phase", 0)}
         | {f"rating_{each.lower()}": branch.number(f"LimitMVA{each}", 0) for each in "ABC"}

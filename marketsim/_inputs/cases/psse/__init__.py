@@ -32,7 +32,7 @@ def read_psse(text: str, source: str) -> RawCase:
     _add_switches(case, [switch for (switch,) in sections["system switching device"]])
     add_dc_lines(case, file)
     for (device,) in sections["facts device"]:
-        if device.remark("J", 0) and device.number("MODE", 1):
+        if device.lenient("J", 0) and device.number("MODE", 1):
             device.refuse(
                 "a series FACTS device cannot be read from the case. Set its MODE to 0, put a "
                 "branch in its place, and list that under facts.devices"
@@ -52,12 +52,12 @@ def _add_bus(case: RawCaseBuilder, bus: Record) -> None:
         area=bus.text("AREA", "1"),
         zone=bus.text("ZONE", "1"),
         shunt_mw=bus.number("GL", 0),
-        shunt_mvar=bus.remark("BL", 0),
-        base_kv=bus.remark("BASKV", 0),
-        voltage_pu=bus.remark("VM", 1),
-        angle_deg=bus.remark("VA", 0),
-        min_voltage_pu=bus.remark("NVLO", 0.9),
-        max_voltage_pu=bus.remark("NVHI", 1.1),
+        shunt_mvar=bus.lenient("BL", 0),
+        base_kv=bus.lenient("BASKV", 0),
+        voltage_pu=bus.lenient("VM", 1),
+        angle_deg=bus.lenient("VA", 0),
+        min_voltage_pu=bus.lenient("NVLO", 0.9),
+        max_voltage_pu=bus.lenient("NVHI", 1.1),
     )
 
 
@@ -69,19 +69,19 @@ def _add_loads(case: RawCaseBuilder, file: RawFile) -> None:
         bus, generates = case.bus(load, "I"), load.number("DGENM", 0) > 0
         bus["load_mw"] += sum(load.number(part, 0) for part in ("PL", "IP", "YP"))
         bus["load_mw"] -= load.number("DGENP", 0) if generates else 0
-        bus["load_mvar"] += load.remark("QL", 0) + load.remark("IQ", 0) - load.remark("YQ", 0)
-        bus["load_mvar"] -= load.remark("DGENQ", 0) if generates else 0
+        bus["load_mvar"] += load.lenient("QL", 0) + load.lenient("IQ", 0) - load.lenient("YQ", 0)
+        bus["load_mvar"] -= load.lenient("DGENQ", 0) if generates else 0
     for machine in in_service("induction machine", "STAT"):
         if "PSET" in machine:
             case.bus(machine, "I")["load_mw"] += machine.number("PSET")
             case.note("An induction machine is a load of its PSET", machine)
     for shunt in in_service("fixed shunt", "STATUS"):
-        if shunt.number("GL", 0) or shunt.remark("I", 0) in case.buses:
+        if shunt.number("GL", 0) or shunt.lenient("I", 0) in case.buses:
             case.bus(shunt, "I")["shunt_mw"] += shunt.number("GL", 0)
-            case.bus(shunt, "I")["shunt_mvar"] += shunt.remark("BL", 0)
+            case.bus(shunt, "I")["shunt_mvar"] += shunt.lenient("BL", 0)
     for (shunt,) in file.sections["switched shunt"]:
-        if shunt.remark("STAT", 1) and shunt.remark("I", 0) in case.buses:
-            case.bus(shunt, "I")["shunt_mvar"] += shunt.remark("BINIT", 0)
+        if shunt.lenient("STAT", 1) and shunt.lenient("I", 0) in case.buses:
+            case.bus(shunt, "I")["shunt_mvar"] += shunt.lenient("BINIT", 0)
 
 
 def _add_generator(case: RawCaseBuilder, unit: Record) -> None:
@@ -97,9 +97,9 @@ def _add_generator(case: RawCaseBuilder, unit: Record) -> None:
         )
     case.generators.append(
         {"name": f"{bus:.0f}_{unit.text('ID', '1')}", "bus": bus, "status": status}
-        | {"min_mw": low, "max_mw": high, "voltage_pu": unit.remark("VS", 1)}
-        | {"mvar": unit.remark("QG", 0), "min_mvar": unit.remark("QB", -_NO_LIMIT_MW)}
-        | {"max_mvar": unit.remark("QT", _NO_LIMIT_MW)}
+        | {"min_mw": low, "max_mw": high, "voltage_pu": unit.lenient("VS", 1)}
+        | {"mvar": unit.lenient("QG", 0), "min_mvar": unit.lenient("QB", -_NO_LIMIT_MW)}
+        | {"max_mvar": unit.lenient("QT", _NO_LIMIT_MW)}
     )
 
 
@@ -107,13 +107,13 @@ def _add_branch(case: RawCaseBuilder, branch: Record) -> None:
     if "X" not in branch:
         branch.refuse("the branch has no reactance. Fill in X")
     status = branch.number("ST", 1)
-    if status and (branch.remark("GI", 0) or branch.remark("GJ", 0)):
+    if status and (branch.lenient("GI", 0) or branch.lenient("GJ", 0)):
         case.note(CONDUCTANCE_LEFT_OUT)
     start, end = (case.bus(branch, side, abs(branch.number(side))) for side in "IJ")  # -: metered
     case.branches.append(
         {"from_bus": start["number"], "to_bus": end["number"], "status": status}
         | {"resistance_pu": branch.number("R", 0), "reactance_pu": branch.number("X")}
-        | {"charging_pu": sum(branch.remark(part, 0) for part in ("B", "BI", "BJ"))}
+        | {"charging_pu": sum(branch.lenient(part, 0) for part in ("B", "BI", "BJ"))}
         | ratings(branch)
     )
 

@@ -8,7 +8,7 @@ _VOLTAGE_CONTROL, _POWER_CONTROL = 1, 2  # a VSC's TYPE
 
 def add_dc_lines(case: RawCaseBuilder, file: RawFile) -> None:
     for line, rectifier, inverter in file.sections["two-terminal dc"]:
-        has_buses = {rectifier.remark("IPR", 0), inverter.remark("IPI", 0)} <= case.buses.keys()
+        has_buses = {rectifier.lenient("IPR", 0), inverter.lenient("IPI", 0)} <= case.buses.keys()
         if line.number("MDC", 0) or has_buses:
             ends = case.bus(rectifier, "IPR"), case.bus(inverter, "IPI")
             _add(case, *ends, *_two_terminal(line), in_service=line.number("MDC", 0) != 0)

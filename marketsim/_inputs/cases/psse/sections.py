@@ -92,7 +92,7 @@ class RawFile:
 
     def _revision(self, header: str, first_bus: str) -> int:
         remarked = re.search(r"PSS\W*(?:tm|r)?\W*E[- ](\d\d)", header, re.IGNORECASE)
-        revision = self.header.remark("REV", float(remarked[1]) if remarked else 0)
+        revision = self.header.lenient("REV", float(remarked[1]) if remarked else 0)
         if not revision and len(_fields(first_bus)) in (10, 11):
             self.notes.append("The RAW file states no revision; its buses are laid out as in 30")
             return 30

@@ -14,9 +14,9 @@ def add_transformers(case: RawCaseBuilder, entries: list[Entry]) -> None:
     for head, impedances, *windings in sorted(entries, key=len):
         buses = [case.bus(head, side, abs(head.number(side))) for side in "IJK"[: len(windings)]]
         status = head.number("STAT", 1)
-        if status and any(winding.remark("TAB", 0) for winding in windings):
+        if status and any(winding.lenient("TAB", 0) for winding in windings):
             case.note("Impedance correction tables are not applied, as in MATPOWER", head)
-        if status and head.remark("MAG1", 0):
+        if status and head.lenient("MAG1", 0):
             case.note(CONDUCTANCE_LEFT_OUT)
         ratios = [_ratio(head, *each) for each in zip(windings, buses, strict=True)]
         if len(windings) == 2:
@@ -84,8 +84,8 @@ def _impedance(case: RawCaseBuilder, head: Record, record: Record, pair: str) ->
 
 
 def _magnetising(case: RawCaseBuilder, head: Record, impedances: Record) -> float:
-    if head.remark("CM", 1) != 2:
-        return head.remark("MAG2", 0)
+    if head.lenient("CM", 1) != 2:
+        return head.lenient("MAG2", 0)
     # The no-load loss in W, and the exciting current on the winding's base.
-    whole_mva = head.remark("MAG2", 0) * impedances.remark("SBASE1-2", case.base_mva)
-    return -math.sqrt(max(whole_mva**2 - (head.remark("MAG1", 0) / 1e6) ** 2, 0)) / case.base_mva
+    whole_mva = head.lenient("MAG2", 0) * impedances.lenient("SBASE1-2", case.base_mva)
+    return -math.sqrt(max(whole_mva**2 - (head.lenient("MAG1", 0) / 1e6) ** 2, 0)) / case.base_mva

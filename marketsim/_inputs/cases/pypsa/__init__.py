@@ -41,7 +41,7 @@ def read_pypsa(path: Path, source: str) -> RawCase:
     for load in folder.active("loads"):
         bus_row, sign = folder.named_bus(load, "bus"), -load.number("sign", -1)
         bus_row["load_mw"] += sign * load.number("p_set", 0)
-        bus_row["load_mvar"] += sign * load.remark("q_set", 0)
+        bus_row["load_mvar"] += sign * load.lenient("q_set", 0)
     _add_generators(folder)
     _add_lines(folder, buses)
     for transformer in _components(folder, "transformers"):
@@ -130,7 +130,7 @@ def _add_lines(folder: Folder, buses: dict[str, Record]) -> None:
         folder.branches.append(
             _passive(folder, line)
             | {"resistance_pu": r / base_ohm, "reactance_pu": x / base_ohm}
-            | {"charging_pu": line.remark("b", 0) * base_ohm}
+            | {"charging_pu": line.lenient("b", 0) * base_ohm}
         )
 
 
