@@ -8,6 +8,7 @@ OPTIMISER = ["_network", "_solver", "_formulation", "_sced", "_methods", "_studi
 LAYERS = [
     "_errors",
     "_progress",
+    "_merging",
     "_workers",
     "_arrays",
     "_scenario",

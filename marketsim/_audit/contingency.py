@@ -1,8 +1,8 @@
 """The flows after every single outage, exactly, without a factorisation for each.
 
-A set-point acts like a phase shift of (extra reactance * flow) on its branch, and an outage like
-the shift that brings its branch's flow to zero. Both follow from the nominal grid's response to
-shifts.
+A change of reactance acts like a phase shift of (extra reactance * flow) on its branch, and an
+outage like the shift that brings its branch's flow to zero. Both follow from the nominal grid's
+response to shifts. `change` and `shift_rad` are what each device does to its branch.
 """
 
 from collections.abc import Iterator
@@ -24,9 +24,11 @@ class Contingencies:
         self._per_device = nominal.per_shift(devices)
         self._kept: dict[int, Floats] = {}
 
-    def all_flows(self, injection_mw: Floats, setpoint: Floats) -> Iterator[tuple[Ints, Floats]]:
-        """Blocks of outages, and the flows after each as a row. Devices stay at `setpoint`."""
-        before, per_flow = self._with_devices(injection_mw, setpoint)
+    def all_flows(
+        self, injection_mw: Floats, change: Floats, shift_rad: Floats
+    ) -> Iterator[tuple[Ints, Floats]]:
+        """Blocks of outages, and the flows after each as a row. No device moves."""
+        before, per_flow = self._with_devices(injection_mw, change, shift_rad)
         size = max(8, _BLOCK_CELLS // len(before))
         for first in range(0, len(self.outages), size):
             outages = self.outages[first : first + size]
@@ -37,17 +39,19 @@ class Contingencies:
                     self._kept[first] = response
             yield outages, self._after(outages, response, before, per_flow)
 
-    def flows(self, injection_mw: Floats, setpoint: Floats, outage: int) -> Floats:
-        before, per_flow = self._with_devices(injection_mw, setpoint)
+    def flows(self, injection_mw: Floats, change: Floats, shift_rad: Floats, outage: int) -> Floats:
+        before, per_flow = self._with_devices(injection_mw, change, shift_rad)
         outages = np.array([outage])
         return self._after(outages, self._nominal.per_shift(outages), before, per_flow)[0]
 
-    def _with_devices(self, injection_mw: Floats, setpoint: Floats) -> tuple[Floats, Floats | None]:
+    def _with_devices(
+        self, injection_mw: Floats, change: Floats, shift_rad: Floats
+    ) -> tuple[Floats, Floats | None]:
         """The flows at these set-points, and what they add per MW of each device's nominal flow."""
-        flow = self._nominal.flows(injection_mw)
-        if not setpoint.any():
+        flow = self._nominal.flows(injection_mw) + shift_rad @ self._per_device
+        if not change.any():
             return flow, None
-        extra = setpoint * self._nominal.rad_per_mw[self._devices]
+        extra = change * self._nominal.rad_per_mw[self._devices]
         feedback = np.eye(len(extra)) - extra[:, None] * self._per_device[:, self._devices]
         per_flow = np.linalg.solve(feedback, np.diag(extra)) @ self._per_device
         return flow + flow[self._devices] @ per_flow, per_flow

@@ -1,14 +1,12 @@
 """The devices, and their set-points as the log replays them."""
 
-from dataclasses import fields
-
 import numpy as np
 import pandas as pd
 
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.findings import EXACT, MW, Findings, of
 from marketsim._audit.stored import Rows, Unusable
-from marketsim._data.devices import Devices, variable_reactances
+from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 
 _SETPOINT = 1e-7
@@ -16,24 +14,30 @@ _SETPOINT = 1e-7
 
 def checked_devices(inputs: Inputs, table: pd.DataFrame, findings: Findings) -> Devices:
     """Those of devices.csv, which must be the listed ones or fit `facts.place`."""
-    rows = Rows("devices", {name: table[name].to_numpy() for name in table})
+    rows = Rows.of("devices", table)
     branch = rows.indices("branch", len(inputs.case.branches))
     if len(set(branch)) < len(branch):
         raise Unusable("devices.csv lists a branch twice")
-    devices = variable_reactances(branch, rows["min"], rows["max"], rows["max_step"])
     if place := inputs.scenario.facts.place:
         fewest = 0 if place.rule == "optimal" else place.count
         findings.within("devices", "the number of devices", len(branch), fewest, place.count, 0)
         allowed = inputs.case.branches.in_service[branch] & ~np.isin(branch + 1, place.exclude)
         findings.require("devices", allowed, of("no device may be placed on branch", branch))
-        step = np.inf if place.max_step is None else place.max_step
-        due = variable_reactances(branch, *place.range, step)
+        due = Devices.alike(branch, place)
     else:
         due = inputs.devices
-    for name in (field.name for field in fields(Devices)):
-        same = np.array_equal(getattr(devices, name), getattr(due, name))
+    stated = {"branch": due.branch + 1, "kind": due.kind, "min": due.low, "max": due.high}
+    for name, values in (stated | {"max_step": due.max_step}).items():
+        same = np.array_equal(rows[name], values)
         findings.require("devices", same, f"devices.csv differs from the scenario in `{name}`")
-    return devices
+    return due
+
+
+def effect(devices: Devices, setpoint: Floats) -> tuple[Floats, Floats]:
+    """The share by which each device changes its branch's reactance, and the radians it adds."""
+    radians = np.where(devices.kind == "phase_shifter", np.radians(setpoint), setpoint)
+    is_reactance = devices.kind == "reactance"
+    return setpoint * is_reactance, radians * ~is_reactance
 
 
 class Setpoints:

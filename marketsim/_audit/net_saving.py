@@ -6,52 +6,58 @@ from marketsim._audit.findings import MW, Findings
 from marketsim._audit.losses import branch_losses_mw
 from marketsim._audit.replay import GridReplay
 from marketsim._audit.stored import Rows
-from marketsim._audit.totals import figure
-from marketsim._data.inputs import Inputs
+from marketsim._audit.totals import entry_of, figure
 from marketsim._results.reader import Results
 
 _RULE = "net saving"
 
 
 class NetSaving:
-    def __init__(self, inputs: Inputs, replays: list[GridReplay], findings: Findings) -> None:
-        self._inputs, self._replays, self._findings = inputs, replays, findings
-        self._static, self._facts = replays[0], next(r for r in replays if r.grid.name == "facts")
-        self._price_sum = np.zeros(len(inputs.case.stores))
+    """That of the FACTS grid, or of a variant."""
+
+    def __init__(self, static: GridReplay, own: GridReplay, findings: Findings) -> None:
+        self._static, self._own, self._findings = static, own, findings
+        self._column = f"{own.grid.name}_" * own.grid.is_variant + "extra_losses_cost"
+        self._price_sum = np.zeros(len(own.inputs.case.stores))
 
     def check_interval(self, row: Rows) -> None:
-        case, findings, lost_mw = self._inputs.case, self._findings, {}
-        for replay in self._replays:
-            name, column = replay.grid.name, f"{replay.grid.name}_losses_mw"
-            lost_mw[name] = branch_losses_mw(case, replay.flow_mw)
-            findings.equal(_RULE, column, row[column], lost_mw[name].sum())
-        if self._static.lmp is None or self._facts.lmp is None:
+        static, own, findings, unpaid_mw = self._static, self._own, self._findings, []
+        for replay in (static, own):
+            case, column = replay.inputs.case, f"{replay.grid.name}_losses_mw"
+            lost_mw = branch_losses_mw(case, replay.flow_mw)
+            findings.equal(_RULE, column, row[column], lost_mw.sum())
+            # With network.losses the costs include them.
+            unpaid_mw.append(lost_mw * (not replay.inputs.scenario.network.losses))
+        if static.lmp is None or own.lmp is None:
             return
-        ends = np.nan_to_num(self._facts.lmp[[case.branches.from_bus, case.branches.to_bus]])
-        due = (lost_mw["facts"] - lost_mw["static"]) @ ends.mean(axis=0)
-        due *= not self._inputs.scenario.network.losses  # The costs then include them.
-        tolerance = MW * (1 + np.abs(ends).max(initial=0))
-        findings.equal(_RULE, "extra_losses_cost", row["extra_losses_cost"], due, tolerance)
-        self._price_sum += self._static.lmp[case.stores.bus]
+        price, costs = np.nan_to_num(own.lmp), []
+        for replay, lost_mw in zip((static, own), unpaid_mw, strict=True):
+            branches = replay.inputs.case.branches
+            costs.append(lost_mw @ price[[branches.from_bus, branches.to_bus]].mean(axis=0))
+        tolerance = MW * (1 + np.abs(price).max())
+        findings.equal(_RULE, self._column, row[self._column], costs[1] - costs[0], tolerance)
+        self._price_sum += static.lmp[static.inputs.case.stores.bus]
 
     def check_summary(self, results: Results) -> None:
-        intervals, hours = results.intervals, self._inputs.timeline.hours
-        extra_mw = intervals["facts_losses_mw"] - intervals["static_losses_mw"]
+        intervals, name, inputs = results.intervals, self._own.grid.name, self._own.inputs
+        hours, entry = inputs.timeline.hours, entry_of(inputs)
+        extra_mw = intervals[f"{name}_losses_mw"] - intervals["static_losses_mw"]
+        saving = (intervals["static_cost"] - intervals[f"{name}_cost"]) * hours
         due = {
             "extra_losses_mwh": extra_mw.sum() * hours,
-            "extra_losses_cost": intervals["extra_losses_cost"].sum() * hours,
-            "stored_energy_cost": figure(results, "stored_energy_cost"),
+            "extra_losses_cost": intervals[self._column].sum() * hours,
+            "stored_energy_cost": figure(results, *entry, "stored_energy_cost"),
         }
         if "prices" in results.tables:
-            less_mwh = self._static.storage.paid_for_mwh - self._facts.storage.paid_for_mwh
+            less_mwh = self._static.storage.paid_for_mwh - self._own.storage.paid_for_mwh
             due["stored_energy_cost"] = less_mwh @ self._price_sum / len(intervals)
-        left_out = due["extra_losses_cost"] + due["stored_energy_cost"]
-        due["net_saving_total"] = intervals["saving"].sum() - left_out
+        due["net_saving_total"] = (
+            saving.sum() - due["extra_losses_cost"] - due["stored_energy_cost"]
+        )
         tolerance = 1e-6 + 1e-11 * intervals["static_cost"].abs().sum() * hours
-        figures = [(key, figure(results, key), value) for key, value in due.items()]
-        stated = results.summary.get("saving_by_day", {})
-        days = intervals["saving"].groupby(intervals["time"].dt.strftime("%Y-%m-%d")).sum()
-        for date, saving in days.items():
-            figures.append((f"the saving of {date}", stated.get(date, np.nan), saving))
+        figures = [(key, figure(results, *entry, key), value) for key, value in due.items()]
+        days = saving.groupby(intervals["time"].dt.strftime("%Y-%m-%d")).sum()
+        for date, value in days.items() if not entry else ():
+            figures.append((f"the saving of {date}", figure(results, "saving_by_day", date), value))
         for what, found, value in figures:
             self._findings.equal(_RULE, f"{what} in summary.json", found, value, tolerance)

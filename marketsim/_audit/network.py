@@ -1,10 +1,13 @@
 """One grid's branches: balance, flows and limits, before and after each contingency."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.contingency import Contingencies
+from marketsim._audit.devices import effect
 from marketsim._audit.findings import Findings, of
 from marketsim._audit.powerflow import PowerFlow, Wires, added_up
 from marketsim._audit.stored import Rows, Unusable
@@ -12,7 +15,7 @@ from marketsim._data.inputs import Inputs
 
 
 class Layout:
-    """The branches in service, which both grids share."""
+    """The branches in service, which the grids of one network share."""
 
     def __init__(self, inputs: Inputs, works: Bools) -> None:
         case = inputs.case
@@ -30,13 +33,32 @@ class Network:
     def __init__(self, inputs: Inputs, findings: Findings) -> None:
         self._inputs = inputs
         self._findings = findings
-        self._branches = inputs.case.branches
+        self._branches = branches = inputs.case.branches
+        self._rating_mw, self._emergency_mw = branches.rating_mw, branches.emergency_rating_mw
+
+    def rerate(self, step: int, logged: Rows | None) -> None:
+        """Take up this interval's ratings."""
+        branches, series = self._branches, self._inputs.actual
+        if not len(rated := series.rated):
+            return
+        self._rating_mw, self._emergency_mw = self._rating_mw.copy(), self._emergency_mw.copy()
+        self._rating_mw[rated] = self._emergency_mw[rated] = series.rating_mw[step]
+        had_one = rated[np.isfinite(branches.rating_mw[rated])]
+        self._emergency_mw[had_one] *= (
+            branches.emergency_rating_mw[had_one] / branches.rating_mw[had_one]
+        )
+        if logged is not None:
+            found = logged.by("branch", pd.Index(rated + 1), "rating_mw", needed=True)
+            name = of("the logged rating of branch", rated)
+            self._findings.equal("branch limits", name, found, self._rating_mw[rated])
 
     def power_flow(self, layout: Layout, setpoint: Floats) -> PowerFlow:
         if not setpoint.any():
             return layout.nominal
-        by_branch = added_up(setpoint, self._inputs.devices.branch, len(self._branches))
-        return PowerFlow(layout.wires, layout.in_service, by_branch)
+        devices, count = self._inputs.devices, len(self._branches)
+        change, shift = (added_up(e, devices.branch, count) for e in effect(devices, setpoint))
+        wires = replace(layout.wires, shift_rad=layout.wires.shift_rad + shift)
+        return PowerFlow(wires, layout.in_service, change)
 
     def flows(self, layout: Layout, grid: PowerFlow, injection_mw: Floats) -> tuple[Floats, Floats]:
         """Each branch's flow, and its overload, which is negative within the limits.
@@ -51,22 +73,23 @@ class Network:
             0,
         )
         flow = grid.flows(injection_mw)
-        angle = grid.rad_per_mw * flow + layout.wires.shift_rad
+        angle = grid.rad_per_mw * flow + grid.wires.shift_rad
         too_wide = np.maximum(angle - branches.max_angle_rad, branches.min_angle_rad - angle)
         nominal = np.abs(layout.nominal.rad_per_mw)
         too_wide_mw = np.full(len(flow), -np.inf)
         np.divide(too_wide, nominal, out=too_wide_mw, where=nominal > 0)
-        return flow, np.maximum(np.abs(flow) - branches.rating_mw, too_wide_mw)
+        return flow, np.maximum(np.abs(flow) - self._rating_mw, too_wide_mw)
 
     def worst_after_outages(
         self, layout: Layout, setpoint: Floats, injection_mw: Floats, binding: Rows, moves: Rows
     ) -> Floats:
         """Each branch's worst overload. `moves` are the set-points after some of the outages."""
-        contingencies, limit = layout.contingencies, self._branches.emergency_rating_mw
+        contingencies, limit = layout.contingencies, self._emergency_mw
         if contingencies is None:
             return np.zeros(len(limit))
+        devices = self._inputs.devices
         corrected = {
-            outage: contingencies.flows(injection_mw, after, outage)
+            outage: contingencies.flows(injection_mw, *effect(devices, after), outage)
             for outage, after in self._corrections(contingencies, setpoint, moves).items()
         }
         logged_outage = binding.indices("outage", len(limit))
@@ -75,7 +98,7 @@ class Network:
         highest = np.zeros(len(limit))
         special = np.zeros(len(limit), dtype=bool)
         special[[*logged_outage, *corrected]] = True
-        for outages, flows in contingencies.all_flows(injection_mw, setpoint):
+        for outages, flows in contingencies.all_flows(injection_mw, *effect(devices, setpoint)):
             for row in np.flatnonzero(special[outages]):
                 flows[row] = corrected.get(outages[row], flows[row])
                 its = logged_outage == outages[row]

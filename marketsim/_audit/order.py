@@ -30,6 +30,7 @@ class Order:
             scenario.dispatch.ramps and np.isfinite(case.generators.ramp_mw_per_min).any()
         )
         self._may_lose = scenario.dispatch.signs == "carry"
+        self._name = inputs.device_grid.name
         self._has_moved, self._min_gain = False, scenario.facts.min_gain
 
     def check(self, step: int, tables: dict[str, Rows], starts_alike: bool) -> None:
@@ -42,23 +43,27 @@ class Order:
         pairs = list(_FREER) if one_state else []
         has_max_step = np.isfinite(inputs.devices.max_step).any()
         if (one_state or starts_alike) and not (self._may_lose or has_max_step):
-            pairs.append(("facts", "static"))
-        dispatched = {grid.name for grid in inputs.grids.every}
+            pairs.append((self._name, "static"))
+        dispatched = {"static", *(grid.name for grid in inputs.grids.every)}
         for freer, tighter in pairs:
             if {freer, tighter} <= dispatched:
                 cost, most = row[f"{freer}_cost"], row[f"{tighter}_cost"]
-                most = most + self._min_gain * (freer == "facts")
+                most = most + self._min_gain * (freer == self._name)
                 name = f"{freer}_cost, which {tighter}_cost bounds,"
                 self._findings.within(_RULE, name, cost, -np.inf, most, solver_slack(inputs, most))
         # A device may have moved in a warm-up, which is in no log.
         self._has_moved |= bool(len(tables["seams"])) and not starts_alike
         self._has_moved |= "setpoint" in tables["seams"]["quantity"].tolist()
+        static, gain = row["static_cost"], row["static_cost"] - row[f"{self._name}_cost"]
         if self._min_gain and len(tables["setpoints"]) and not (self._has_moved or self._may_lose):
-            static, gain = row["static_cost"], row["static_cost"] - row["facts_cost"]
             name, slack = "the gain of the first move", solver_slack(inputs, static)
             self._findings.within(_RULE, name, gain, self._min_gain, np.inf, slack)
         self._has_moved |= bool(len(tables["setpoints"]) or len(tables["contingency_setpoints"]))
         if self._is_current and not (self._has_moved or self._may_lose):
             self._findings.equal(
-                _RULE, "the saving before any device has moved", row["saving"], 0, 1e-9
+                _RULE,
+                "the saving before any device has moved",
+                gain * inputs.timeline.hours,
+                0,
+                1e-9,
             )

@@ -34,8 +34,8 @@ class Seams:
             raise Unusable(f"seams.csv has a row of quantity {unknown.pop()!r}")
         is_listed = step > 0 and self._inputs.timeline.label(step) in self._times
         self._findings.require(_RULE, is_listed, "the state jumps, but summary.json has no seam")
-        for place, replay in enumerate(replays):
-            rows, units, storage = logged.where("grid", place), replay.units, replay.storage
+        for replay in replays:
+            rows, units, storage = logged.where("grid", replay.place), replay.units, replay.storage
             units.last_mw = self._jumped(rows, "output_mw", units.last_mw)
             storage.jump_to(self._jumped(rows, "energy_mwh", storage.energy_mwh))
             units.jump_to(step, self._jumped(rows, "hours_on", units.hours_on(step)))

@@ -20,7 +20,6 @@ _PAYMENTS = [*_ENERGY, *_RESERVE, "uplift"]
 def check_settlement(
     results: Results, inputs: Inputs, grid: str, units: Units, findings: Findings
 ) -> None:
-    findings.place = f"{grid} grid: "
     try:
         table = results.settlement[results.settlement["grid"] == grid]
         stated = {
@@ -39,7 +38,7 @@ def _check_books(
     generators, stores, loads = (
         table[table["kind"] == kind] for kind in ("generator", "storage", "load")
     )
-    rows = Rows("settlement", {name: generators[name].to_numpy() for name in generators})
+    rows = Rows.of("settlement", generators)
     for column, due in units.sums.items():
         found = rows.by("id", len(due), column, needed=True)
         findings.equal(_RULE, of(f"{column} of generator"), found, due, _CENT + 1e-9 * abs(due))

@@ -21,8 +21,16 @@ _EARLIER_COMMITMENT = {"cold_starts": True, "initial_status": "free"}
 
 def is_current(results: Results) -> bool:
     """A run is judged by the rules of the release that wrote it. They last changed in 0.3."""
-    version = str(results.summary.get("versions", {}).get("marketsim"))
-    return not re.match(r"0\.[12]\.", version)
+    return not _release_matches(results, r"0\.[12]\.")
+
+
+def has_planning_figures(results: Results) -> bool:
+    """Congestion, emissions by interval and economics came with 0.4."""
+    return not _release_matches(results, r"0\.[123]\.")
+
+
+def _release_matches(results: Results, pattern: str) -> bool:
+    return bool(re.match(pattern, str(results.summary.get("versions", {}).get("marketsim"))))
 
 
 def inputs_of(results: Results) -> Inputs:
@@ -33,6 +41,8 @@ def inputs_of(results: Results) -> Inputs:
         data = map_paths(summary["scenario"] | {"sweep": {}}, find)
         if not is_current(results):  # Its release read neither stages of start nor a status.
             data["commitment"] = data.get("commitment", {}) | _EARLIER_COMMITMENT
+        if not has_planning_figures(results):  # Its release left a case's interfaces aside.
+            data["network"] = {"interfaces": []} | data.get("network", {})
         if data in tried:
             continue
         tried.append(data)

@@ -26,6 +26,11 @@ class Rows:
         self.table = table
         self._columns = columns
 
+    @staticmethod
+    def of(table: str, frame: pd.DataFrame) -> "Rows":
+        """Those of a table without a time."""
+        return Rows(table, {name: _values(frame[name]) for name in frame})
+
     def __len__(self) -> int:
         return len(next(iter(self._columns.values())))
 
@@ -78,7 +83,7 @@ def by_interval(results: Results, table: str, inputs: Inputs) -> Iterator[Rows]:
 
     A grid is given by its place among the run's grids.
     """
-    timeline, grids = inputs.timeline, inputs.grids
+    timeline, grids = inputs.timeline, inputs.all_grids
     nothing = Rows(table, {name: np.zeros(0) for name in TABLES[table].dtypes(grids)})
     step = 0
     for frame in results.chunks(table) if table in results.tables else ():
@@ -114,4 +119,8 @@ def _array(column: pd.Series, table: str, grids: list[str]) -> NDArray[Any]:
         if (codes < 0).any():
             raise Unusable(f"{file_name(table)} has a grid that is neither {' nor '.join(grids)}")
         return codes
+    return _values(column)
+
+
+def _values(column: pd.Series) -> NDArray[Any]:
     return column.to_numpy(float, na_value=np.nan) if column.dtype == "Int64" else column.to_numpy()

@@ -8,6 +8,7 @@ import pandas as pd
 from marketsim._arrays import Floats
 from marketsim._audit.findings import EXACT, Findings
 from marketsim._audit.order import solver_slack
+from marketsim._audit.source import has_planning_figures
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._data.inputs import Inputs
 from marketsim._results.reader import Results
@@ -23,11 +24,9 @@ def check_interval(inputs: Inputs, step: int, tables: dict[str, Rows], findings:
     findings.equal("cost", "saving", row["saving"], saving, 1e-6 + 1e-12 * abs(static))
     for column, table in (("setpoint_changes", "setpoints"), ("reversals", "reversals")):
         findings.equal("totals", column, row[column], len(tables[table]), 0)
-    if len(tables["milp_checks"]):
-        _check_milp(inputs, tables["milp_checks"], facts, findings)
 
 
-def _check_milp(inputs: Inputs, check: Rows, facts_cost: Floats, findings: Findings) -> None:
+def check_milp(inputs: Inputs, check: Rows, facts_cost: Floats, findings: Findings) -> None:
     rule = "MILP checks"
     lp, milp = check["lp_cost"], check["milp_cost"]
     slack = solver_slack(inputs, lp)
@@ -46,32 +45,42 @@ def _check_milp(inputs: Inputs, check: Rows, facts_cost: Floats, findings: Findi
 
 
 def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
-    intervals, checks, hours = results.intervals, results.milp_checks, inputs.timeline.hours
+    intervals, hours = results.intervals, inputs.timeline.hours
     due: dict[str, float | None] = {
         "intervals": len(intervals),
         "planned_intervals": inputs.timeline.steps,
         "interval_hours": hours,
         "setpoint_changes": intervals["setpoint_changes"].sum(),
         "reversals": intervals["reversals"].sum(),
-        "milp_checks": len(checks),
-        "milp_better": checks["better"].sum(),
-        "milp_proved": (
-            checks["status"].isin(["certified", "optimal", "held"]) & ~checks["better"]
-        ).sum(),
     }
-    grids = inputs.grids
+    grids = inputs.all_grids
     total = {grid.name: _sum(intervals, f"{grid.name}_cost") * hours for grid in grids.every}
     penalty = {grid: _sum(intervals, f"{grid}_penalty") * hours for grid in grids.names}
     due |= {f"{name}_total": value for name, value in total.items()}
-    due["saving_total"] = total["static"] - total["facts"]
-    due["penalty_saving_total"] = penalty["static"] - penalty["facts"]
     for grid in grids.names:
         due[f"{grid}_penalty_total"] = penalty[grid]
         due[f"{grid}_relaxed_intervals"] = (intervals[f"{grid}_status"] != "ok").sum()
-    dollars = 1e-6 + 1e-11 * abs(total["static"])
-    for key, value in due.items():
-        tolerance = dollars if key.endswith("_total") else EXACT
-        findings.equal("totals", f"{key} in summary.json", figure(results, key), value, tolerance)
+        if has_planning_figures(results) and inputs.has_variable_units:
+            due[f"{grid}_curtailment_mwh"] = _sum(intervals, f"{grid}_curtailment_mw") * hours
+        if has_planning_figures(results) and inputs.has_emissions:
+            due[f"{grid}_co2_t"] = _sum(intervals, f"{grid}_co2_t")
+    by_path: dict[tuple[str, ...], float | None] = {(key,): value for key, value in due.items()}
+    for each in inputs.with_variants:
+        name, checks = each.device_grid.name, rows_of(results, "milp_checks", each)
+        is_proved = checks["status"].isin(["certified", "optimal", "held"]) & ~checks["better"]
+        own = {
+            "saving_total": total["static"] - total[name],
+            "penalty_saving_total": penalty["static"] - penalty[name],
+            "milp_checks": len(checks),
+            "milp_better": checks["better"].sum(),
+            "milp_proved": is_proved.sum(),
+        }
+        by_path |= {(*entry_of(each), key): value for key, value in own.items()}
+    dollars = 1e-6 + 1e-11 * max(map(abs, total.values()))
+    for path, value in by_path.items():
+        tolerance = dollars if path[-1].endswith("_total") else EXACT * (1 + abs(value or 0))
+        name = f"{'.'.join(path)} in summary.json"
+        findings.equal("totals", name, figure(results, *path), value, tolerance)
 
     possible = total["static"] - total.get("transport", np.inf)
     for name, key in (("facts", "saving"), ("switching", "switching")):
@@ -88,6 +97,21 @@ def _sum(table: pd.DataFrame, column: str) -> float:
     return fsum(table[column]) if column in table else np.nan
 
 
-def figure(results: Results, key: str) -> float:
-    value = results.summary.get(key)
+def figure(results: Results, *path: str) -> float:
+    value: object = results.summary
+    for key in path:
+        value = value.get(key) if isinstance(value, dict) else None
     return value if isinstance(value, int | float) else np.nan
+
+
+def entry_of(inputs: Inputs) -> tuple[str, ...]:
+    """Where the summary has the saving of the grid with these inputs."""
+    return ("variants", inputs.device_grid.name) if inputs.changes else ()
+
+
+def rows_of(results: Results, table: str, inputs: Inputs) -> pd.DataFrame:
+    """The FACTS grid's table, or a variant's rows in the table that stands for it."""
+    if not inputs.changes:
+        return getattr(results, table)
+    frame = getattr(results, f"variant_{table}")
+    return frame[frame["grid"] == inputs.device_grid.name]

@@ -24,6 +24,7 @@ class Output:
     running_cost: Floats  # $/h
     start_stop_cost: Floats  # $, for starting or stopping
     curtailed_mw: Floats
+    co2_t: Floats
 
 
 def cost_rate(costs: Costs, mw: Floats) -> Floats:
@@ -94,18 +95,20 @@ class Units:
             name = of("the last output before the stop of generator", stopped)
             findings.within("ramps", name, last_mw[stopped], -np.inf, highest)
         switching = stops * units.costs.shutdown  # These are paid even during an outage.
+        hours = self._inputs.timeline.hours
+        co2_t = cost_rate(units.co2_t_per_h, mw) * running * hours
         for unit in np.flatnonzero(starts).tolist():
+            co2_t[unit] += _start_cost(units.co2_t_per_h, unit, hours_in_status[unit])
             switching[unit] = _start_cost(units.costs, unit, hours_in_status[unit])
         findings.within("generator limits", of("the output of generator"), mw, *limits)
 
         curtailed = (most - mw) * self._variable
         cost = cost_rate(units.costs, mw) * running
-        hours = self._inputs.timeline.hours
         self.sums["energy_mwh"] += mw * hours
         self.sums["curtailed_mwh"] += curtailed * hours
         self.sums["cost"] += cost * hours + switching
         self.last_mw, self._was_running = mw, running
-        return Output(mw, running, least, most, low, high, cost, switching, curtailed)
+        return Output(mw, running, least, most, low, high, cost, switching, curtailed, co2_t)
 
     def _follow(self, step: int, logged: Rows, works: Bools, hours: Floats) -> tuple[Bools, Bools]:
         """Apply the log's switches, and return the starts and the stops."""

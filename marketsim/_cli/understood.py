@@ -8,6 +8,7 @@ import numpy as np
 
 from marketsim._cli.terminal import complain, say, show_table
 from marketsim._cli.views import counted
+from marketsim._data.devices import KINDS, Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._run import checked_inputs
@@ -22,7 +23,7 @@ def show_check(scenario: Scenario) -> None:
     inputs = checked_inputs(scenario)
     combinations, more_warnings = _check_sweep(scenario, inputs.warnings)
     say(scenario.name, "bold")
-    rows = [*_grid(inputs), *_load(inputs), *_devices(inputs), *_market(inputs)]
+    rows = [*_grid(inputs), *_load(inputs), *_devices(inputs), *_market(inputs), *_planning(inputs)]
     if scenario.sweep:
         rows.append(("Sweep", f"{combinations:,} combinations of {', '.join(scenario.sweep)}"))
     show_table(rows)
@@ -78,7 +79,10 @@ def _grid(inputs: Inputs) -> Iterator[Row]:
     yield "Grid", ", ".join(parts)
     rated = int((np.isfinite(branches.rating_mw) & branches.in_service).sum())
     scale = f", scaled by {network.rating_scale:g}" if network.rating_scale != 1 else ""
-    yield "Ratings", f"on {counted(rated, 'branch', 'branches')}{scale}"
+    varying = f"; a series rates {len(inputs.actual.rated):,}" * bool(len(inputs.actual.rated))
+    yield "Ratings", f"on {counted(rated, 'branch', 'branches')}{scale}{varying}"
+    if len(case.interfaces):
+        yield "Interfaces", ", ".join(case.interfaces.name)
     least, most = units.min_mw[units.in_service].sum(), units.max_mw[units.in_service].sum()
     variable = len(inputs.actual.variable)
     series = f"; {counted(variable, 'unit')} with an availability series" if variable else ""
@@ -114,8 +118,10 @@ def _load(inputs: Inputs) -> Iterator[Row]:
 def _devices(inputs: Inputs) -> Iterator[Row]:
     devices, case = inputs.devices, inputs.case
     if place := inputs.scenario.facts.place:
-        low, high = place.range
-        yield "Devices", f"{place.count} placed by {place.rule}, range {low:+g} to {high:+g}"
+        yield (
+            "Devices",
+            f"{place.count} placed by {place.rule}, {_range(Devices.alike([0], place), 0)}",
+        )
     elif not len(devices):
         yield "Devices", "none, so the two grids are the same"
     for index, branch in enumerate(devices.branch[:_MOST_LISTED]):
@@ -123,12 +129,17 @@ def _devices(inputs: Inputs) -> Iterator[Row]:
             [case.branches.from_bus[branch], case.branches.to_bus[branch]]
         ]
         step = f", max_step {devices.max_step[index]:g}" if devices.max_step[index] < np.inf else ""
-        span = f"range {devices.low[index]:+g} to {devices.high[index]:+g}"
+        span = _range(devices, index)
         yield "" if index else "Devices", f"branch {branch + 1} ({start} to {end}), {span}{step}"
     if len(devices) > _MOST_LISTED:
         yield "", f"and {len(devices) - _MOST_LISTED:,} more"
     if min_gain := inputs.scenario.facts.min_gain:
         yield "", f"held unless moving saves {min_gain:,g} $/h"
+
+
+def _range(devices: Devices, index: int) -> str:
+    kind = KINDS[devices.kind[index]]
+    return f"{kind.label}, {kind.key} {devices.low[index]:+g} to {devices.high[index]:+g}"
 
 
 def _market(inputs: Inputs) -> Iterator[Row]:
@@ -162,3 +173,17 @@ def _market(inputs: Inputs) -> Iterator[Row]:
     if inputs.reserves:
         yield "Reserves", ", ".join(product.name for product in inputs.reserves)
     yield "Large tables", ", ".join(scenario.output.tables) or "none"
+
+
+def _planning(inputs: Inputs) -> Iterator[Row]:
+    if price := inputs.scenario.co2_price:
+        yield "CO2 price", f"{price:,g} $/t"
+    if len(rights := inputs.rights):
+        yield "Rights", f"{len(rights):,}, of {rights.mw.sum():,.1f} MW in all"
+    for variant in inputs.variants:
+        assert variant.changes
+        parts = [f"network.{key}" for key in sorted(variant.changes.keys)]
+        if len(variant.devices) or variant.scenario.facts.place:
+            parts += [text for _, text in _devices(variant)]
+        for index, text in enumerate(parts or ["the static grid, unchanged"]):
+            yield "" if index else f"Variant {variant.device_grid.name}", text

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from marketsim._cli.planning import show_planning
 from marketsim._cli.terminal import complain, say, show_table
 from marketsim._data.grids import grids_of
 from marketsim._results.locked import still_open
@@ -45,13 +46,14 @@ def show_run(results: "Results") -> None:
     show_table([*_headline(summary), *_closing_rows(summary)], right=[1])
     if summary["saving_total"] and len(days := summary.get("saving_by_day", {})) > 1:
         _show_days(days, summary["saving_total"])
+    show_planning(summary, has_devices=len(results.devices) > 0)
     say(f"Results: {_near(results.folder)}")
     say(f"Report:  {_near(results.folder / REPORT)}")
 
 
 def _headline(summary: dict[str, Any]) -> Iterator[Row]:
     static, saving = summary["static_total"], summary["saving_total"]
-    for grid in grids_of(summary["scenario"]).detailed:
+    for grid in grids_of(summary["scenario"]).without_variants.detailed:
         penalty = round(summary[f"{grid.name}_penalty_total"], 2)
         remark = f"{whole_dollars(penalty)} of it is penalty" if penalty else ""
         yield f"{grid.label} cost", whole_dollars(summary[f"{grid.name}_total"]), remark
@@ -94,8 +96,10 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[Row]:
         remark = "" if reached is None else f"{saver} gets {reached:.1%} of the possible saving"
         total = whole_dollars(summary[f"{grid.name}_total"])
         yield f"{grid.label.replace(' ', '-')} cost", total, remark
-    if (gap := summary.get("placement", {}).get("gap")) is not None:
-        yield "Siting gap", f"{gap:.3%}", summary["placement"]["status"].replace("_", " ")
+    yield from _siting(summary.get("placement", {}))
+    for name, figures in summary.get("variants", {}).items():
+        for what, *cells in _siting(figures.get("placement", {})):
+            yield f"{what}, {name}", cells[0], cells[1]
     min_gain = summary["scenario"]["facts"].get("min_gain")
     held = f"only where they gain ${min_gain:,.10g} an hour" if min_gain else ""
     yield "Set-point changes", f"{summary['setpoint_changes']:,}", held
@@ -104,6 +108,23 @@ def _closing_rows(summary: dict[str, Any]) -> Iterator[Row]:
     proved += ", to within min_gain" if min_gain else ""
     yield "MILP checks", f"{checks:,}", proved if checks else ""
     yield "  found better", f"{summary['milp_better']:,}", ""
+
+
+def _siting(placement: dict[str, Any]) -> Iterator[Row]:
+    if "lines" not in placement:  # No device was placed, or an earlier release wrote the run.
+        return
+    lines = placement["lines"]
+    yield "Devices placed", f"{len(lines):,}", f"on branch {', '.join(lines)}" if lines else ""
+    if placement.get("gap") is not None:
+        share, status = placement["gap_share_of_saving"], placement["status"].replace("_", " ")
+        if share is None:
+            yield (
+                "Siting gap",
+                f"{placement['gap']:.3%}",
+                f"of the cost, as nothing is saved; {status}",
+            )
+        else:
+            yield "Siting gap", f"{share:.2%}", f"of the saving in its snapshots; {status}"
 
 
 def show_sweep(sweep: "Sweep", quiet: bool) -> None:

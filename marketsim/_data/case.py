@@ -8,6 +8,7 @@ service.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from marketsim._arrays import Bools, Floats, Ints
 
@@ -131,6 +132,13 @@ class Generators:
         return may_stop
 
     @property
+    def emit(self) -> bool:
+        """Whether the CO2 of any unit in service is known."""
+        co2 = self.co2_t_per_h
+        terms = np.array([co2.no_load, co2.linear, co2.quadratic, *co2.startup])
+        return bool(terms[:, self.in_service].any() or self.in_service[co2.kink_generator].any())
+
+    @property
     def is_consumer(self) -> Bools:
         """The loads and pumps that a case writes as units."""
         return (self.min_mw < 0) & (self.max_mw <= 0)
@@ -179,6 +187,19 @@ class Stores:
 
 
 @dataclass(frozen=True)
+class Interfaces:
+    """Limits on sums of flows in the intact grid."""
+
+    name: tuple[str, ...]
+    direction: csr_array  # interfaces x branches: +1 or -1 for each branch that counts
+    min_mw: Floats  # -inf: no limit
+    max_mw: Floats
+
+    def __len__(self) -> int:
+        return len(self.name)
+
+
+@dataclass(frozen=True)
 class Case:
     source: str  # how messages name it
     base_mva: float
@@ -187,4 +208,5 @@ class Case:
     generators: Generators
     links: Links
     stores: Stores
+    interfaces: Interfaces
     notes: tuple[str, ...] = ()  # what the reader assumed or left aside, for the user to see

@@ -14,10 +14,11 @@ class Grid:
     # A comparison follows the static grid's day-ahead schedule, and publishes only its cost.
     is_comparison: bool = False
     description: str = ""
+    is_variant: bool = False  # It has a network and devices of its own.
 
     @property
     def in_a_sentence(self) -> str:
-        return self.label if self.label.isupper() else self.label.lower()
+        return self.label if self.label.isupper() or self.is_variant else self.label.lower()
 
 
 STATIC = Grid("static", "Static")
@@ -46,6 +47,18 @@ GRIDS = [
     ),
 ]
 
+# These tables have no `grid` column. A variant's rows go to variant_TABLE, which has one.
+TABLES_WITHOUT_GRID = (
+    "branches",
+    "generators",
+    "events",
+    "devices",
+    "setpoints",
+    "reversals",
+    "contingency_setpoints",
+    "milp_checks",
+)
+
 
 @dataclass(frozen=True)
 class Grids:
@@ -67,8 +80,19 @@ class Grids:
     def comparisons(self) -> list[Grid]:
         return [grid for grid in self.every if grid.is_comparison]
 
+    @property
+    def variants(self) -> list[Grid]:
+        return [grid for grid in self.every if grid.is_variant]
+
+    @property
+    def without_variants(self) -> "Grids":
+        return Grids(tuple(grid for grid in self.every if not grid.is_variant))
+
 
 def grids_of(scenario: Mapping[str, Any]) -> Grids:
     """The grids that a resolved scenario asks for, as a run stores it in its summary."""
     compare = scenario.get("compare") or {}
-    return Grids(tuple(grid for grid in GRIDS if not grid.is_comparison or compare.get(grid.name)))
+    grids = [grid for grid in GRIDS if not grid.is_comparison or compare.get(grid.name)]
+    for name in scenario.get("variants", ()):
+        grids.append(Grid(name, name, has_devices=True, is_variant=True))
+    return Grids(tuple(grids))

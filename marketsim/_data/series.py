@@ -19,7 +19,7 @@ class ReserveProduct:
 
 @dataclass(frozen=True)
 class Series:
-    """Load, availability and reserve needs. A constant series is a broadcast view, not a copy."""
+    """Load, availability, reserve needs and ratings. A constant series is a broadcast view."""
 
     load: Floats  # steps x columns
     load_share: csr_array  # buses x columns: MW at each bus per unit of a column
@@ -28,6 +28,8 @@ class Series:
     must_take: Bools  # per variable generator: it runs at what is available
     available_mw: Floats  # steps x variable generators; takes the place of max_mw
     reserve_mw: Floats  # steps x reserve products; 0 in real time for a day-ahead-only product
+    rated: Ints  # branches whose rating is a series
+    rating_mw: Floats  # steps x those branches; takes the place of the case's rating_mw
 
     def __len__(self) -> int:
         return len(self.load)

@@ -52,7 +52,7 @@ class SpareLosses(Part):
 
 
 class Transport(Part):
-    """A branch may carry any flow within its rating, and where limits are soft more at a price."""
+    """Any flows within the ratings and interfaces, and where limits are soft more at a price."""
 
     angles = False  # whether angle limits count
 
@@ -63,12 +63,30 @@ class Transport(Part):
         model.rated = Var(*each, bounds=between("least_flow", "most_flow"))
         model.over = Var(*each, bounds=between(0, "most_overload"))
         model.under = Var(*each, bounds=between(0, "most_overload"))
+        interfaces = self.case.interfaces
+        each = self.periods, range(len(interfaces))
+        model.most_beyond = parameter(*each)
+        model.within = Var(
+            *each, bounds=lambda _, t, i: (interfaces.min_mw[i], interfaces.max_mw[i])
+        )
+        model.above_max = Var(*each, bounds=between(0, "most_beyond"))
+        model.below_min = Var(*each, bounds=between(0, "most_beyond"))
+
+        @model.Constraint(*each)
+        def interface(m: ConcreteModel, t: int, i: int) -> Expression:
+            members = interfaces.direction[[i]]
+            flows = zip(members.data.tolist(), members.indices.tolist(), strict=True)
+            total = quicksum(sign * self.flow(m, t, k) for sign, k in flows)
+            return total - m.within[t, i] - m.above_max[t, i] + m.below_min[t, i] == 0
 
     def flow(self, model: ConcreteModel, t: int, k: int) -> Expression:
         return model.rated[t, k] + model.over[t, k] - model.under[t, k]
 
     def cost(self, model: ConcreteModel, t: int) -> Expression:
-        overloads = (model.over[t, k] + model.under[t, k] for k in range(len(self.case.branches)))
+        overloads = [model.over[t, k] + model.under[t, k] for k in range(len(self.case.branches))]
+        overloads += [
+            model.above_max[t, i] + model.below_min[t, i] for i in range(len(self.case.interfaces))
+        ]
         return self.horizon.system.penalties.overload * quicksum(overloads)
 
     def injections(self, model: ConcreteModel, t: int) -> Injections:
@@ -82,11 +100,19 @@ class Transport(Part):
         most, least = np.where(topology.conducts, flow_limits_mw(topology, ratings, self.angles), 0)
         is_soft = instance.level.is_soft(np.arange(self.horizon.periods))[:, None]
         overload = np.where(is_soft & topology.conducts, np.inf, 0)
-        return {"least_flow": -least, "most_flow": most, "most_overload": overload}
+        beyond = np.where(is_soft, np.full(len(self.case.interfaces), np.inf), 0)
+        return {
+            "least_flow": -least,
+            "most_flow": most,
+            "most_overload": overload,
+            "most_beyond": beyond,
+        }
 
     def excess(self, x: Floats, columns: dict[str, Ints]) -> list[Excess]:
         overload_mw = x[columns["over"][0]] + x[columns["under"][0]]
-        return [("overload", overload_mw, self.horizon.system.penalties.overload)]
+        beyond_mw = x[columns["above_max"][0]] + x[columns["below_min"][0]]
+        price = self.horizon.system.penalties.overload
+        return [("overload", overload_mw, price), ("interface", beyond_mw, price)]
 
 
 class Angles(Transport):

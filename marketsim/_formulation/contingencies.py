@@ -23,7 +23,7 @@ _LEAST_STEERED_MW = 1e-3  # With less flow, a series injection says nothing of t
 class ContingencyLimits(LimitFamily):
     """The detail is the lost branch. A round adds each overloaded branch's worst contingency."""
 
-    name = violation = "contingency"
+    name = violation = penalty = "contingency"
     post_outage = True
 
     def __init__(self, flows: Flows, devices: DeviceRows, data: IntervalData) -> None:
@@ -32,10 +32,13 @@ class ContingencyLimits(LimitFamily):
         self.contingencies = contingencies = data.contingencies
         self._lodf = lru_cache(2 * len(data.load_mw))(lambda at: contingencies.lodf(np.array(at)))
 
+    @staticmethod
+    def applies(data: IntervalData) -> bool:
+        return data.contingencies is not None
+
     def lodf(self, setpoints: Floats) -> Lodf:
-        if not setpoints.any():
-            return self.contingencies.nominal
-        return self._lodf(tuple((setpoints * self.devices.per_flow).tolist()))
+        change = setpoints * self.devices.per_flow
+        return self._lodf(tuple(change.tolist())) if change.any() else self.contingencies.nominal
 
     def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:
         keys, violations, limit_mw = [NO_KEYS], [np.empty(0)], instance.data.ratings.emergency_mw
@@ -50,6 +53,9 @@ class ContingencyLimits(LimitFamily):
 
     def exist(self, keys: Ints) -> Bools:
         return super().exist(keys) & np.isin(keys[:, 2], self.contingencies.branch)
+
+    def kinds(self, keys: Ints, ratings: Ratings) -> list[str]:
+        return [self.name] * len(keys)
 
     @abstractmethod
     def flows_after(self, x: Floats, flow_mw: Floats, setpoints: Floats, keys: Ints) -> Floats:
@@ -67,7 +73,9 @@ class Preventive(ContingencyLimits):
     devices, this is the N-1 limit of the static grid.
     """
 
-    depends_on_setpoints = True
+    def __init__(self, flows: Flows, devices: DeviceRows, data: IntervalData) -> None:
+        super().__init__(flows, devices, data)
+        self.depends_on_setpoints = bool(devices.per_flow.any())
 
     def quantity(self, keys: Ints, about: Linearisation | None) -> list[Term]:
         period, branch, lost, _ = keys.T

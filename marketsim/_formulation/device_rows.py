@@ -14,7 +14,12 @@ from pyomo.core import ConcreteModel, Constraint, Objective, Var
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.devices import Devices
-from marketsim._formulation.device_kinds import DEVICE_KINDS, DeviceKind
+from marketsim._formulation.device_kinds import (
+    DEVICE_KINDS,
+    DeviceKind,
+    reactance_per_setpoint,
+    shift_per_setpoint,
+)
 from marketsim._formulation.interval import Horizon, Instance
 from marketsim._solver.compile import CompiledModel, Compiler, Expression, parameter
 from marketsim._solver.program import BoundsAndCosts, Offsets, Program, Term
@@ -74,13 +79,10 @@ class DeviceRows:
         self._program, self.devices, self._periods = program, devices, horizon.periods
         self.intact = horizon.periods * len(devices)
         kinds = tuple(DEVICE_KINDS[name] for name in devices.kind)
-        susceptance = tuple(horizon.system.network.susceptance_mw[devices.branch].tolist())
-        self._template = _compiled(kinds, susceptance)
-        laws = list(zip(kinds, susceptance, strict=True))
-        self._at_no_flow = np.array([kind.mw_per_setpoint(0.0, b) for kind, b in laws])
-        # A set-point times this is the share by which the device changes its branch's reactance.
-        self.per_flow = np.array([kind.mw_per_setpoint(1.0, b) for kind, b in laws])
-        self.per_flow -= self._at_no_flow
+        susceptance = horizon.system.network.susceptance_mw[devices.branch]
+        self._template = _compiled(kinds, tuple(susceptance.tolist()))
+        self.per_flow = reactance_per_setpoint(devices)
+        self.at_no_flow = shift_per_setpoint(devices) * susceptance  # MW per unit of set-point
         self._copies: list[tuple[int, Offsets]] = []
         self._append(range(horizon.periods))
         self.intact_series = self.by_period(self.series)
@@ -200,7 +202,7 @@ class DeviceRows:
         self.needs_sign = (self.per_flow[device] != 0) & (self.ends[0] < self.ends[1])
         reach = self.devices.max_step[device] * (self.period + 1)
         self._reach = np.where(self.post_outage, np.inf, reach)
-        self._slope, self._constant = self.per_flow[device], self._at_no_flow[device]
+        self._slope, self._constant = self.per_flow[device], self.at_no_flow[device]
 
 
 def signs_of(flow_mw: Floats, without_flow: Ints | int) -> Ints:

@@ -45,7 +45,7 @@ class IntervalBuilder:
         self.system = System(network, scenario.dispatch.penalties, inputs.reserves, ramp, most_mw)
         # A SCED keeps its model for as long as it is given the same topology object.
         self._topology = lru_cache(maxsize=3)(partial(_topology, inputs, network))
-        self._ratings = cache(partial(Ratings.of, case.branches))
+        self.case_ratings = cache(partial(Ratings.of, case.branches))
 
     def first_state(self, devices: Devices) -> State:
         mw = self.inputs.initial_status.mw
@@ -76,9 +76,13 @@ class IntervalBuilder:
             available_mw = np.array([series.available_mw[row] for series, row in rows])
             ceiling_mw[:, actual.variable] = available_mw * running[:, actual.variable]
             floor_mw[:, actual.variable] = ceiling_mw[:, actual.variable] * actual.must_take
+        ratings = self.case_ratings(len(rows))
+        if len(actual.rated):
+            rating_mw = np.array([series.rating_mw[row] for series, row in rows])
+            ratings = ratings.rerated(actual.rated, rating_mw)
         return IntervalData(
             *self.topology(service.branch),
-            ratings=self._ratings(len(rows)),
+            ratings=ratings,
             load_mw=np.array([series.bus_load_mw(row) for series, row in rows]),
             running=running,
             starting=np.zeros(len(units), dtype=bool),

@@ -26,13 +26,19 @@ class LimitFamily(ABC):
     """
 
     name: str  # Its monitored limits are saved and shared under this name.
-    violation = "overload"  # its kind in violations.csv, which also names its penalty
+    violation = "overload"  # its kind in violations.csv
+    penalty = "overload"  # its price, among dispatch.penalties
     post_outage = False
     depends_on_setpoints = False  # Its coefficients are written anew for each linearisation.
 
     def __init__(self, flows: Flows, devices: DeviceRows, data: IntervalData) -> None:
         self.flows, self.devices, self.topology = flows, devices, data.topology
         self.elements = len(data.topology.conducts)  # By default, the elements are the branches.
+
+    @staticmethod
+    def applies(data: IntervalData) -> bool:
+        """Whether the grid has any such limits."""
+        return True
 
     @abstractmethod
     def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:
@@ -49,6 +55,10 @@ class LimitFamily(ABC):
     def exist(self, keys: Ints) -> Bools:
         """Which of these keys, found on another topology, are limits on this one."""
         return self.topology.conducts[keys[:, 1]]
+
+    @abstractmethod
+    def kinds(self, keys: Ints, ratings: Ratings) -> list[str]:
+        """What congestion.csv calls each of these limits."""
 
     def groups(self, keys: Ints) -> Iterable[Ints]:
         """The keys in sets whose rows have the same kinds of terms."""
@@ -94,6 +104,10 @@ class BranchLimits(LimitFamily):
 
     def groups(self, keys: Ints) -> Iterable[Ints]:
         return keys[keys[:, 2] < 0], keys[keys[:, 2] >= 0]
+
+    def kinds(self, keys: Ints, ratings: Ratings) -> list[str]:
+        is_rating = self.limit_mw(keys, ratings) == ratings.normal_mw[keys[:, 0], keys[:, 1]]
+        return ["rating" if each else "angle" for each in is_rating.tolist()]
 
 
 def _branch_limits(topology: Topology, device_branch: Ints, ratings: Ratings) -> Floats:

@@ -10,6 +10,7 @@ from marketsim._formulation.device_rows import DeviceRows, Ranges
 from marketsim._formulation.flows import Flows
 from marketsim._formulation.generators import Generators
 from marketsim._formulation.imbalance import Imbalance
+from marketsim._formulation.interfaces import InterfaceLimits
 from marketsim._formulation.interval import Horizon, Instance, IntervalData
 from marketsim._formulation.limits import BranchLimits, LimitFamily
 from marketsim._formulation.losses import LossyFlows
@@ -20,7 +21,7 @@ from marketsim._formulation.storage import Storage
 
 Families = Sequence[type[LimitFamily]]
 
-INTACT_LIMITS: Families = [BranchLimits]  # ratings (3) and angle limits
+INTACT_LIMITS: Families = [BranchLimits, InterfaceLimits]  # ratings (3), angles, interfaces
 PREVENTIVE: Families = [*INTACT_LIMITS, Preventive]  # the default. N-1 needs listed contingencies.
 CORRECTIVE: Families = [*INTACT_LIMITS, Corrective]
 
@@ -56,7 +57,7 @@ class GridModel:
         self.limits = [
             MonitoredLimits(program, family(flows, rows, data), market.horizon)
             for family in families
-            if data.contingencies or not family.post_outage
+            if family.applies(data)
         ]
         self._loaded: tuple[Instance, tuple[int, int], Ranges] | None = None
 

@@ -27,7 +27,7 @@ def merged(key_sets: Iterable[MonitoredKeys]) -> MonitoredKeys:
 class MonitoredLimits:
     def __init__(self, program: Program, family: LimitFamily, horizon: Horizon) -> None:
         self._program, self.family = program, family
-        self.price: float = getattr(horizon.system.penalties, family.violation)
+        self.price: float = getattr(horizon.system.penalties, family.penalty)
         self._excess = np.full((horizon.periods, family.elements), -1)  # columns, or -1
         self._row_excess = np.empty(0, dtype=int)
         self.keys, self.rows = NO_KEYS, np.empty(0, dtype=int)
@@ -59,7 +59,7 @@ class MonitoredLimits:
             bounds.row_upper[self.rows] = family.limit_mw(keys, instance.data.ratings)
             is_soft = instance.level.is_soft(keys[:, 0], family.post_outage)
             bounds.upper[self._row_excess], self._written = np.where(is_soft, np.inf, 0), now
-        if family.depends_on_setpoints and len(family.devices) and len(keys):
+        if family.depends_on_setpoints and len(keys):
             quantity = family.quantity(keys, instance.linearisation)
             self._program.edit_rows(self.rows, _sided(quantity, keys))
 

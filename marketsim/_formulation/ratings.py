@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from marketsim._arrays import Bools, Floats
+from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Branches
 from marketsim._network.topology import Topology
 
@@ -21,6 +21,16 @@ class Ratings:
         """The case's own ratings, in every period."""
         both = branches.rating_mw, branches.emergency_rating_mw
         return Ratings(*(np.tile(mw, (periods, 1)) for mw in both))
+
+    def rerated(self, branch: Ints, rating_mw: Floats) -> "Ratings":
+        """With these normal ratings. Emergency ratings keep their ratio to them."""
+        normal_mw, emergency_mw = self.normal_mw.copy(), self.emergency_mw.copy()
+        before = normal_mw[:, branch]
+        ratio = np.divide(
+            emergency_mw[:, branch], before, out=np.ones(before.shape), where=np.isfinite(before)
+        )
+        normal_mw[:, branch], emergency_mw[:, branch] = rating_mw, ratio * rating_mw
+        return Ratings(normal_mw, emergency_mw)
 
 
 def angle_limits_mw(topology: Topology) -> Floats:

@@ -1,10 +1,12 @@
 """The devices and contingencies that a scenario lists, as indices into the case."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from marketsim._arrays import Ints
 from marketsim._data.case import Case
-from marketsim._data.devices import Devices, variable_reactances
+from marketsim._data.devices import NO_DEVICES, Devices
 from marketsim._errors import InputError
 from marketsim._inputs.cases.lookup import find_branch
 from marketsim._scenario.scenario import Scenario
@@ -23,25 +25,20 @@ def listed_devices(scenario: Scenario, case: Case) -> Devices:
     for position, row in enumerate(place.exclude if place else []):
         find_branch(case, row, scenario.where("facts", "place", "exclude", position))
     position_of: dict[int, int] = {}
+    listed = NO_DEVICES
     for position, device in enumerate(devices):
         where = scenario.where("facts", "devices", position)
         branch = branch_in_service(case, device, where)
         if case.branches.reactance_pu[branch] == 0:
-            raise InputError(
-                f"{where}: branch {branch + 1} has no reactance for a device to change"
-            )
-        for circuit in case.branches.circuits(branch):
+            raise InputError(f"{where}: branch {branch + 1} has no reactance, which a device needs")
+        for circuit in (circuits := case.branches.circuits(branch)):
             if circuit in position_of:
                 other = f"facts.devices[{position_of[circuit]}]"
                 raise InputError(f"{where}: branch {circuit + 1} already has a device, {other}")
             position_of[circuit] = position
-    devices = [devices[position] for position in position_of.values()]
-    return variable_reactances(
-        branch=np.array(list(position_of), np.int64),
-        low=np.array([device.range[0] for device in devices], float),
-        high=np.array([device.range[1] for device in devices], float),
-        max_step=np.array([device.max_step or np.inf for device in devices], float),
-    )
+        each = Devices.alike(circuits, device)
+        listed += replace(each, capital_cost=each.capital_cost / len(circuits))
+    return listed
 
 
 def listed_contingencies(scenario: Scenario, case: Case) -> Ints:

@@ -62,9 +62,12 @@ def _element(scenario: Scenario, case: Case, position: int) -> tuple[Kind, int]:
     return kind, branch_in_service(case, getattr(event, kind), where)
 
 
-def check_device_events(scenario: Scenario, devices: Devices) -> None:
+def check_device_events(inputs: Inputs) -> None:
+    """Such an event takes out the branch's device on every grid that has one."""
+    scenario = inputs.scenario
+    branch = np.concatenate([each.devices.branch for each in inputs.with_variants])
     for position, event in enumerate(scenario.events):
-        if event.device and event.device - 1 not in devices.branch:
+        if event.device and event.device - 1 not in branch:
             cause = f"branch {event.device} has no device; a device goes by its branch's row"
             raise InputError(f"{scenario.where('events', position, 'device')}: {cause}")
 
@@ -109,20 +112,24 @@ def outage_rates(
 
 
 def random_outages(inputs: Inputs, devices: Devices) -> tuple[Outage, ...]:
-    """Drawn once the devices are placed, which is also when events on them can be checked.
+    """Drawn once the devices are placed.
 
-    Each element has its own stream, so its outages depend on neither the other elements nor the
-    length of the run.
+    Each element has its own stream, so its outages depend on neither the other elements, the
+    grid nor the length of the run.
     """
     scenario, timeline = inputs.scenario, inputs.timeline
-    check_device_events(scenario, devices)
     if scenario.random_outages is None:
         return ()
-    outages = []
+    outages, static_row = [], np.arange(len(inputs.case.branches))
+    if inputs.changes:
+        static_row += len(static_row)  # A new branch takes a stream that no other has.
+        static_row[inputs.changes.static_branches] = np.arange(len(inputs.changes.static_branches))
     for rates in outage_rates(scenario, inputs.case, timeline, devices, []):
         stream = [scenario.random_outages.seed, list(_KEY_OF).index(rates.kind)]
         for index, rate, down in zip(rates.index, rates.per_year, rates.mean_hours, strict=True):
-            random = np.random.default_rng([*stream, index])
+            random = np.random.default_rng(
+                [*stream, index if rates.kind == "generator" else static_row[index]]
+            )
             for start, stop in _spells(random, HOURS_PER_YEAR / rate, down):
                 first, end = math.ceil(start / timeline.hours), math.ceil(stop / timeline.hours)
                 if first >= timeline.steps:

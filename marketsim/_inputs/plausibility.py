@@ -98,7 +98,7 @@ def _limits(inputs: Inputs) -> Iterator[str]:
     may_circle = branches.shift_rad.any() or (branches.reactance_pu < 0).any() or len(case.links)
     has_limit = branches.rating_mw < (np.inf if may_circle else most_mw)
     has_limit |= np.isfinite(branches.min_angle_rad) | np.isfinite(branches.max_angle_rad)
-    if not (has_limit & branches.in_service).any():
+    if not ((has_limit & branches.in_service).any() or len(case.interfaces) or len(series.rated)):
         yield NO_LIMIT
 
 
@@ -119,6 +119,23 @@ def _commitment(inputs: Inputs) -> Iterator[str]:
             "may flatter or hurt the saving. Give commitment.initial_status, or start a day "
             "earlier and leave that day out."
         )
+
+
+def variant_warnings(static: Inputs, variant: Inputs) -> Iterator[str]:
+    """What makes a variant's saving more than that of its grid."""
+    before, now = static.scenario.network, variant.scenario.network
+    for key in ("losses", "dc_model"):
+        if getattr(before, key) != getattr(now, key):
+            yield f"It changes network.{key}, so its saving includes the change of model."
+    assert variant.changes
+    if (followed := variant.changes.followed) is not None:
+        units = variant.case.generators
+        pays_to_idle = (units.min_mw > 0) | (units.costs.no_load > 0)
+        if (unplanned := units.may_stop(variant.actual.variable) & pays_to_idle & ~followed).any():
+            yield (
+                f"Generator {name_rows(np.flatnonzero(unplanned))} is not in the static grid's "
+                "commitment, so it runs all the time. Set commitment.facts: own to commit it."
+            )
 
 
 def _has_devices(inputs: Inputs) -> bool:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -9,43 +10,43 @@ import pyarrow as pa
 from marketsim._data.case import Case
 from marketsim._data.grids import grids_of
 from marketsim._data.inputs import Inputs
-from marketsim._data.series import Series
 from marketsim._errors import InputError
 from marketsim._inputs import horizon
-from marketsim._inputs.cases import read_case
 from marketsim._inputs.cases.locate import case_files, rts_folder
-from marketsim._inputs.demand import Demand, load_series, read_demand
+from marketsim._inputs.cases.read import finished_case, overridden_case
+from marketsim._inputs.demand import load_series, read_demand
 from marketsim._inputs.elements import listed_contingencies, listed_devices
 from marketsim._inputs.initial_status import read_initial_status
 from marketsim._inputs.outages import check_device_events, event_outages, outage_rates
-from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
+from marketsim._inputs.profiles.sampler import Sampler, TimeSeries
+from marketsim._inputs.ratings import listed_ratings, read_ratings
+from marketsim._inputs.rights import read_rights
 from marketsim._inputs.rts_series import RtsSeries
-from marketsim._inputs.supply import Offer, read_offer, read_reserve_needs
-from marketsim._inputs.time_series import listed_availability, listed_reserves
+from marketsim._inputs.sampled import Sampled, offered_series, reserve_series
+from marketsim._inputs.supply import read_offer, read_reserve_needs
+from marketsim._inputs.variants import VariantReader
 from marketsim._scenario.files import files_by_key
 from marketsim._scenario.keys import format_key, nearest_hint
-from marketsim._scenario.scenario import Scenario, reading_notes
+from marketsim._scenario.scenario import Scenario, reading_notes, variant_scenario
 
 
 def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
     """With `first_release`, files mean what they did to version 0.1, whose runs are audited so."""
     files = _existing_files(scenario)
-    case = read_case(scenario, first_release)
+    raw = overridden_case(scenario, first_release)
+    case = finished_case(raw, scenario, first_release)
     notes = [*reading_notes(scenario), *case.notes]
     devices = listed_devices(scenario, case)
     contingencies = listed_contingencies(scenario, case)
-    if not scenario.facts.place:
-        check_device_events(scenario, devices)
 
     folder = rts_folder(scenario.network.case)
     own = RtsSeries(folder, notes) if folder else None
     loads = load_series(scenario, own, notes)
-    offers = listed_availability(scenario, case) + (own.availability(case) if own else [])
-    reserves = (
-        own.reserves(case) if own and scenario.reserves is None else listed_reserves(scenario, case)
-    )
+    offers, reserves = offered_series(scenario, case, own), reserve_series(scenario, case, own)
     all_series = [entry.series for entry in loads] + [entry.series for entry in offers]
     all_series += [entry.mw for entry in reserves if isinstance(entry.mw, TimeSeries)]
+    for each in (scenario, *(variant_scenario(scenario, name) for name in scenario.variants)):
+        all_series += listed_ratings(each)
 
     commits = (scenario.commitment.mode or ("day_ahead" if own else "fixed")) == "day_ahead"
     settles = commits if scenario.settlement is None else scenario.settlement
@@ -66,36 +67,37 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
     demand = read_demand(loads, case, sampler)
     offer = read_offer(offers, case, sampler)
     needs = read_reserve_needs(reserves, demand, sampler)
-    initial_status = read_initial_status(scenario, case, own, offer.generators, commits, notes)
-    notes += sampler.notes_on_held_values()
-    pa.default_memory_pool().release_unused()  # or the run would carry the files' text
-    actual = _series("actual", demand, offer, needs)
-    forecast = actual if scenario.dispatch.forecast == "perfect" else None
-    if isinstance(scenario.dispatch.forecast, Path):
-        forecast = _series("forecast", demand, offer, needs)
+    sampled = Sampled(demand, offer, needs, read_ratings(scenario, case, sampler))
     if scenario.dispatch.forecast != "perfect" and not lookahead_steps:
         notes.append("dispatch.forecast has no effect without dispatch.lookahead.")
 
-    return Inputs(
+    grids = grids_of(scenario.resolved())
+    static = Inputs(
         scenario=scenario,
         case=case,
-        grids=grids_of(scenario.resolved()),
+        grids=grids.without_variants,
         timeline=timeline,
-        actual=actual,
-        forecast=forecast,
-        day_ahead=_series("day_ahead", demand, offer, needs) if hourly else None,
+        **sampled.versions(scenario),
         lookahead_steps=lookahead_steps,
         commits=commits,
-        initial_status=initial_status,
+        initial_status=read_initial_status(scenario, case, own, offer.generators, commits, notes),
         settles=settles,
         reserves=tuple(entry.product for entry in reserves),
         devices=devices,
         contingencies=contingencies,
         outages=outages,
+        rights=read_rights(scenario, case, notes),
         file_hashes=_hashes(scenario, files, all_series, own),
         times_read=reader.times_read,
-        notes=tuple(dict.fromkeys(notes)),
+        notes=(),
     )
+    variants = tuple(map(VariantReader(static, raw, own, sampler, sampled).read, grids.variants))
+    notes += sampler.notes_on_held_values()
+    pa.default_memory_pool().release_unused()  # or the run would carry the files' text
+    inputs = replace(static, variants=variants, notes=tuple(dict.fromkeys(notes)))
+    if not any(each.scenario.facts.place for each in inputs.with_variants):
+        check_device_events(inputs)
+    return inputs
 
 
 def _day_ahead_user(commits: bool, settles: bool, case: Case) -> str | None:
@@ -105,18 +107,6 @@ def _day_ahead_user(commits: bool, settles: bool, case: Case) -> str | None:
         "the day-ahead schedule that steers storage": len(case.stores) > 0,
     }
     return next((user for user, present in users.items() if present), None)
-
-
-def _series(version: str, demand: Demand, offer: Offer, needs: Versions) -> Series:
-    return Series(
-        load=getattr(demand.values, version),
-        load_share=demand.share,
-        fixed_load_mw=demand.fixed_mw,
-        variable=offer.generators,
-        must_take=offer.must_take,
-        available_mw=getattr(offer.mw, version),
-        reserve_mw=getattr(needs, version),
-    )
 
 
 def _existing_files(scenario: Scenario) -> dict[str, Path]:

@@ -128,6 +128,7 @@ class RtsSeries:
             }
         categories = [simplified(fuel) for fuel in case.generators.fuel]
         is_firm = ~np.isin(self.unit_names(), list(self._pointers["generator", "pmaxmw"]))
+        is_firm = np.pad(is_firm, (0, len(categories) - len(is_firm)), constant_values=True)
         entries = []
         for name, rules in products.items():
             wanted = [simplified(each) for each in rules.categories or ()]

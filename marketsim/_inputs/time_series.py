@@ -13,7 +13,13 @@ from marketsim._inputs.cases.lookup import find_generator, find_group
 from marketsim._inputs.profiles.reader import Source
 from marketsim._inputs.profiles.sampler import TimeSeries
 from marketsim._scenario.scenario import Scenario
-from marketsim._scenario.schema import Availability, DayAheadFile, ProfileFile, Reserve
+from marketsim._scenario.schema import (
+    Availability,
+    DayAheadFile,
+    ProfileFile,
+    RatingSeries,
+    Reserve,
+)
 
 
 @dataclass(frozen=True)
@@ -48,6 +54,8 @@ def listed_source(path: Path | str | DayAheadFile, section: ProfileFile) -> Sour
     column = getattr(section, "column", None)
     if isinstance(section, Availability):
         per_element = section.generator is None
+    elif isinstance(section, RatingSeries):
+        per_element = section.branch is None
     else:
         per_element = getattr(section, "read_by", "system") != "system"
     return Source(Path(path), section, (column,) if column else (), per_element)

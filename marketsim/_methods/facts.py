@@ -1,6 +1,6 @@
 """The FACTS grid's dispatch, with the sequential LPs that preventive security needs.
 
-There the LODFs depend on the set-points, so the problem is no MILP. At fixed set-points it is an
+There the LODFs depend on the reactances, so the problem is no MILP. At fixed set-points it is an
 exact LP, and only the solutions of such LPs are published. Between them, an LP that follows the
 LODFs to first order proposes the next set-points, in a trust region that shrinks when it fails.
 """
@@ -12,6 +12,7 @@ import numpy as np
 
 from marketsim._arrays import Floats
 from marketsim._formulation.contingencies import Preventive
+from marketsim._formulation.device_kinds import changes_reactance
 from marketsim._formulation.device_rows import signs_of
 from marketsim._formulation.interval import IntervalData, Linearisation, State
 from marketsim._methods.guesses import Known
@@ -42,18 +43,20 @@ class StartingPoint:
     least_objective: float = -np.inf
 
 
-def is_preventive(sced: Sced, data: IntervalData) -> bool:
-    return data.contingencies is not None and Preventive in sced.families
+def has_variable_lodfs(sced: Sced, data: IntervalData) -> bool:
+    """Whether reactances change under preventive security."""
+    is_preventive = data.contingencies is not None and Preventive in sced.families
+    return is_preventive and changes_reactance(sced.devices)
 
 
 def facts_dispatch(
     sced: Sced, data: IntervalData, state: State, rule: SignRule, known: Known
 ) -> Dispatch:
-    """The dispatch of a grid with devices. Only preventive security takes more than the rule.
+    """The dispatch of a grid with devices. Only variable LODFs take more than the rule.
 
     It searches from the best of the last set-points, the nominal ones and any that are suggested.
     """
-    if not is_preventive(sced, data):
+    if not has_variable_lodfs(sced, data):
         return sced.dispatch(data, state, lambda problem: apply_rule(problem, rule, known))
     is_first, stage_one = state.signs is None, known.dcopf()
     effort = FIRST if is_first or known.suggested is not None else LATER
@@ -110,11 +113,12 @@ def _improved(
     if best is None:
         return None
     radius, last_move = ranges.high - ranges.low, np.zeros(len(ranges.low))
-    idle_steps = 0
+    idle_steps, is_reactance = 0, problem.devices.per_flow[problem.devices.device] != 0
     for step in range(effort.steps + 1):
         if step:  # The first step has weighed all the guesses.
             rule, known = SIGN_RULES["carry"], replace(known, last_signs=best.all_signs)
-        about = Linearisation(best.setpoints, best.flow_mw, radius)
+        # The other kinds leave the LODFs alone, so they need no trust region.
+        about = Linearisation(best.setpoints, best.flow_mw, np.where(is_reactance, radius, np.inf))
         proposal = apply_rule(problem.about(about), rule, known)
         if proposal is None:
             break
@@ -134,5 +138,5 @@ def _improved(
             radius = np.where(move * last_move < 0, np.abs(move) / 2, radius)  # It zigzags.
             best, last_move = found, move
         elif problem.size == size:  # Otherwise it failed for want of the limits just added.
-            radius = np.minimum(radius, _SHRINK * np.abs(move).max())
+            radius = np.minimum(radius, _SHRINK * np.abs(move[is_reactance]).max())
     return best

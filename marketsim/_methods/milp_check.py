@@ -9,7 +9,7 @@ from marketsim._arrays import Ints
 from marketsim._formulation.device_rows import NO_FLOW_MW
 from marketsim._formulation.interval import Instance
 from marketsim._formulation.model import CORRECTIVE
-from marketsim._methods.facts import facts_dispatch, is_preventive
+from marketsim._methods.facts import facts_dispatch, has_variable_lodfs
 from marketsim._methods.guesses import Known
 from marketsim._methods.milp import branch_and_bound
 from marketsim._methods.min_gain import moves, pays
@@ -38,16 +38,17 @@ def milp_check(
     """It works on models of its own, so that a check, timed out or not, leaves the run as it was.
 
     It keeps the dispatch's relaxation level, so whatever it finds is cheaper.
-    Preventive security is no MILP. Its bound is that of corrective security, which can only cost
-    less, and its search starts again from the corrective set-points. With losses, the bound
-    is that of their convex relaxation.
+    Preventive security with variable reactances is no MILP. Its bound is that of corrective
+    security, which can only cost less, and its search starts again from the corrective set-points.
+    With losses, the bound is that of their convex relaxation.
     """
     if not len(sced.devices):
         return Verdict("certified", dispatch.objective)
     instance = Instance(dispatch.data, dispatch.state_before, dispatch.level)
     with time_limit(seconds):
         with time_limit(_SEARCH_SHARE * seconds):
-            problem = sced.fresh(CORRECTIVE, sced.markets.convex).problem(instance)
+            families = CORRECTIVE if has_variable_lodfs(sced, dispatch.data) else sced.families
+            problem = sced.fresh(families, sced.markets.convex).problem(instance)
             search = branch_and_bound(problem, dispatch.objective)
         status, bound = "optimal" if search.finished else "time_limit", search.bound
         if search.best is None:
@@ -57,7 +58,7 @@ def milp_check(
             found = _confirmed(sced, dispatch, search.best, dcopf)
         except OutOfTime:
             return Verdict("time_limit", bound)
-    is_relaxed = dispatch.problem.has_losses or is_preventive(sced, dispatch.data)
+    is_relaxed = dispatch.problem.has_losses or has_variable_lodfs(sced, dispatch.data)
     if is_relaxed and search.finished and found.objective > bound + 2 * problem.tolerance(bound):
         status = "bounded"
     if dispatch.is_as_cheap_as(found):
@@ -79,13 +80,13 @@ def _confirmed(
 ) -> Dispatch:
     """The search's answer as a dispatch of the run's own problem, with the least movement."""
     data, state = dispatch.data, dispatch.state_before
-    if is_preventive(sced, data):
+    if has_variable_lodfs(sced, data):
         known = Known(dcopf, state.signs, suggested=best.setpoints.ravel())
         data = data.as_soft_as(dispatch.level)
         return facts_dispatch(sced.fresh(sced.families), data, state, SIGN_RULES["warm"], known)
     if dispatch.problem.has_losses:
         with time_limit(_SEARCH_SHARE * seconds_left()):
-            exact = sced.fresh(CORRECTIVE).problem(best.problem.instance)
+            exact = sced.fresh(sced.families).problem(best.problem.instance)
             if (with_losses := branch_and_bound(exact, dispatch.objective).best) is None:
                 return dispatch
         best = with_losses

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from marketsim._formulation.interval import Instance
-from marketsim._methods.facts import is_preventive, secure_at
+from marketsim._methods.facts import has_variable_lodfs, secure_at
 from marketsim._methods.guesses import Known
 from marketsim._methods.sign_rules import SIGN_RULES, apply_rule
 from marketsim._sced.dispatch import Dispatch
@@ -15,8 +15,8 @@ def held_unless_it_pays(sced: Sced, found: Dispatch, min_gain: float) -> Dispatc
     if not min_gain or not moves(found):
         return found
     problem = sced.problem(Instance(found.data, found.state_before, found.level, is_held=True))
-    if found.data.contingencies and not is_preventive(sced, found.data):
-        # The set-points after an outage are still free, and need signs.
+    if found.data.contingencies and not has_variable_lodfs(sced, found.data):
+        # Under corrective security the set-points after an outage are free, and need signs.
         held = apply_rule(problem, SIGN_RULES["warm"], Known(lambda: found, found.all_signs))
     else:
         held = secure_at(problem, problem.ranges.last, found.sign_source)

@@ -70,6 +70,8 @@ class AcNetwork:
         *,
         branch_in_service: Bools,
         reactance_factor: Floats,
+        added_shift_rad: Floats,
+        rating_mw: Floats,
         running: Bools,
         generator_mw: Floats,
         load_mw: Floats,
@@ -84,7 +86,7 @@ class AcNetwork:
         islands = self._islands(closed, schedule)
         if not islands:
             return AcResult(converged=False)
-        bus, branch = self._tables(closed, reactance_factor)
+        bus, branch = self._tables(closed, reactance_factor, added_shift_rad)
         admittance, from_admittance, to_admittance = makeYbus(case.base_mva, bus, branch)
         stored = np.where(case.buses.voltage_pu > 0, case.buses.voltage_pu, 1.0)
         voltage = np.zeros(len(case.buses), complex)
@@ -103,7 +105,9 @@ class AcNetwork:
                     return AcResult(converged=False)
         sent = voltage[case.branches.from_bus[closed]] * np.conj(from_admittance @ voltage)
         received = voltage[case.branches.to_bus[closed]] * np.conj(to_admittance @ voltage)
-        return self._measure(closed, voltage, sent * case.base_mva, received * case.base_mva)
+        return self._measure(
+            rating_mw[closed], voltage, sent * case.base_mva, received * case.base_mva
+        )
 
     def _schedule(
         self, running: Bools, generator_mw: Floats, load_mw: Floats, other_mw: Floats
@@ -165,7 +169,9 @@ class AcNetwork:
             islands.append(_Island(buses, int(slack), share / share.sum()))
         return islands
 
-    def _tables(self, closed: Ints, reactance_factor: Floats) -> tuple[Floats, Floats]:
+    def _tables(
+        self, closed: Ints, reactance_factor: Floats, added_shift_rad: Floats
+    ) -> tuple[Floats, Floats]:
         """The columns of PYPOWER's bus and branch tables that its admittances are made from."""
         from pypower import idx_brch, idx_bus
 
@@ -182,7 +188,7 @@ class AcNetwork:
         branch[:, idx_brch.BR_X] = np.where(reactance == 0, _LEAST_REACTANCE_PU, reactance)
         branch[:, idx_brch.BR_B] = branches.charging_pu
         branch[:, idx_brch.TAP] = branches.tap
-        branch[:, idx_brch.SHIFT] = np.degrees(branches.shift_rad)
+        branch[:, idx_brch.SHIFT] = np.degrees(branches.shift_rad + added_shift_rad)
         branch[:, idx_brch.BR_STATUS] = 1
         return bus, branch[closed]
 
@@ -210,9 +216,8 @@ class AcNetwork:
         at_bus = np.bincount(branch[:, idx_brch.F_BUS].astype(int), losses, len(bus))
         return angle, at_bus + self._case.buses.shunt_mw / self._case.base_mva
 
-    def _measure(self, closed: Ints, voltage: Phasors, sent: Phasors, taken: Phasors) -> AcResult:
+    def _measure(self, rating: Floats, voltage: Phasors, sent: Phasors, taken: Phasors) -> AcResult:
         buses = self._case.buses
-        rating = self._case.branches.rating_mw[closed]
         rated = np.isfinite(rating) & (rating > 0)
         loading = np.maximum(np.abs(sent), np.abs(taken))[rated] / rating[rated]
         live = voltage != 0

@@ -31,6 +31,7 @@ MARKERS = ("circle", "square", "diamond", "triangle-up", "x", "triangle-down", "
 
 _MOST_MARKED_POINTS = 30
 _LABEL_LENGTH = 28
+_PANEL_GAP = 0.04
 
 
 @dataclass(frozen=True)
@@ -189,6 +190,20 @@ def bars(
         "height": rows_height(len(labels), 30 if paired or len(labels) < 8 else 24),
     }
     return Chart(title, {"data": data, "layout": layout}, caption)
+
+
+def bar_panels(
+    title: str, labels: Sequence[str], series: Sequence[Series], colours: Sequence[str]
+) -> Chart:
+    """The same rows in several units. Each series has an axis of its own, named after it."""
+    data, layout, width = [], dict[str, Any](), 1 / len(series)
+    for at, one in enumerate(series):
+        figure = bars(title, labels, one.name, [one], colours=colours).figure
+        number = str(at + 1) if at else ""
+        place = {"domain": [at * width, (at + 1) * width - _PANEL_GAP], "anchor": "y", "nticks": 5}
+        data.append(figure["data"][0] | {"xaxis": f"x{number}"})
+        layout = figure["layout"] | layout | {f"xaxis{number}": figure["layout"]["xaxis"] | place}
+    return Chart(title, {"data": data, "layout": layout}, wide=True)
 
 
 def gains_and_losses(

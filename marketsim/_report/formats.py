@@ -1,5 +1,6 @@
 """Numbers and names as the page writes them."""
 
+from marketsim._data.devices import Kind
 from marketsim._results.money import whole_dollars
 
 MINUS = "\N{MINUS SIGN}"
@@ -53,8 +54,8 @@ def fine_percent(share: float) -> str:
     return fixed(100 * share, digits) + "%"
 
 
-def setpoint(share: float) -> str:
-    return fixed(100 * share, 1, signed=True).removesuffix(".0") + "%"
+def setpoint(value: float, kind: Kind) -> str:
+    return fixed(kind.scale * value, 4, signed=True).rstrip("0").removesuffix(".") + kind.unit
 
 
 def duration(hours: float) -> str:

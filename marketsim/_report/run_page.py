@@ -22,6 +22,8 @@ from marketsim._report.sections import (
     generators,
     market,
     network,
+    planning,
+    rent,
     reserves,
     security,
 )
@@ -29,9 +31,11 @@ from marketsim._report.stored import StoredRun
 from marketsim._results.reader import Results
 
 _SECTIONS = (
+    planning.variants,
     costs.by_day,
     costs.over_the_run,
     costs.bounds,
+    planning.economics,
     security.violations,
     devices.devices,
     checks.directions,
@@ -42,6 +46,7 @@ _SECTIONS = (
     security.events,
     ac.ac_check,
     market.settlement,
+    rent.rights,
     market.fuels,
     market.commitment,
     reserves.reserves,
@@ -85,6 +90,8 @@ def run_page(folder: Path) -> Page:
 
 def _answer(run: StoredRun) -> str:
     saving, period = run.summary["saving_total"], duration(run.clock.steps * run.clock.hours)
+    if run.all_grids.variants:
+        return _best_option(run, period)
     if not len(run.results.devices):
         return "This run has no FACTS devices, so the two grids are the same."
     if abs(saving) < _CENT:
@@ -100,6 +107,16 @@ def _answer(run: StoredRun) -> str:
         return answer + "."
     net = headline_dollars(run.summary["net_saving_total"])
     return f"{answer}. With {' and '.join(left_out)} counted, the net saving is {net}."
+
+
+def _best_option(run: StoredRun, period: str) -> str:
+    net = {name: each["net_saving_total"] for name, each in run.against_static().items()}
+    best = max(net, key=lambda name: net[name])
+    if net[best] < _CENT:
+        return f"No option had a net saving in {period}."
+    which = f", the most of {len(net):,} options" if len(net) > 1 else ""
+    saved = headline_dollars(net[best])
+    return f"The {run.labels[best]} grid had a net saving of {saved} in {period}{which}."
 
 
 def _net_figures(run: StoredRun) -> list[Figure]:

@@ -34,8 +34,10 @@ class StoredRun:
         self.summary: dict[str, Any] = results.summary
         self.scenario: dict[str, Any] = results.summary["scenario"]
         self.has_losses = bool(self.scenario["network"].get("losses"))
-        self.grids, spare = grids_of(self.scenario), cycle(PALETTE)
-        self.labels = {grid.name: grid.label for grid in self.grids.every}
+        # Most sections set the static grid against the FACTS grid, and leave the variants out.
+        self.all_grids, spare = grids_of(self.scenario), cycle(PALETTE)
+        self.grids = self.all_grids.without_variants
+        self.labels = {grid.name: grid.label for grid in self.all_grids.every}
         self.colours = {name: GRID_COLOURS.get(name) or next(spare) for name in self.labels}
 
     @cached_property
@@ -56,7 +58,18 @@ class StoredRun:
         """A table of any length in time order, with `step` in place of `time`."""
         for frame in self.results.chunks(table, ["time", *columns]):
             frame["step"] = self.clock.steps_of(frame.pop("time"))
-            yield frame
+            if len(frame := self.without_variants(frame)):
+                yield frame
+
+    def without_variants(self, frame: pd.DataFrame) -> pd.DataFrame:
+        if "grid" not in frame or not self.all_grids.variants:
+            return frame
+        return frame[frame["grid"].isin(self.grids.names)]
+
+    def against_static(self) -> dict[str, dict[str, Any]]:
+        """The summary's figures of the FACTS grid, if it has devices, and of each variant."""
+        has_devices = len(self.results.devices) and "economics" in self.summary
+        return ({"facts": self.summary} if has_devices else {}) | self.summary.get("variants", {})
 
     def slabs(self, table: str, key: str, keys: Ints, column: str) -> Iterator[Slab]:
         """One column of a large table, with its elements in the order of `keys`."""
@@ -87,9 +100,14 @@ class StoredRun:
             for grid, own in zip(self.grids.names, values, strict=True)
         ]
 
-    def branch_labels(self, rows: Iterable[int]) -> list[str]:
+    def branch_labels(self, rows: Iterable[int], grid: str = "static") -> list[str]:
         """The row comes first: it is what a scenario calls the branch."""
-        chosen = self.results.branches.iloc[[row - 1 for row in rows]]
+        branches = self.results.branches
+        if grid not in self.grids.names:
+            own = self.results.variant_branches
+            both = pd.concat([branches, own[own["grid"] == grid]])
+            branches = both.drop_duplicates("branch", keep="last").sort_values("branch")
+        chosen = branches.iloc[[row - 1 for row in rows]]
         columns = (chosen[name] for name in ("branch", "from_bus", "to_bus", "name"))
         return [
             f"{row} ({start}{DASH}{end}) {name}".rstrip()

@@ -15,6 +15,7 @@ from marketsim._results.locked import latest
 from marketsim._results.money import whole_dollars
 from marketsim._results.state import read_state
 from marketsim._results.tables import (
+    EARLIER_RELEASES,
     PART_PATTERN,
     TABLES,
     file_name,
@@ -121,6 +122,9 @@ class Results:
             ):
                 if is_log(table):
                     frame["time"] = self._times(frame["time"])
+                for name, value in EARLIER_RELEASES.get(table, {}).items():
+                    if name not in frame:
+                        frame[name] = value
                 for name in text:
                     if frame[name].str.startswith("'").any():
                         frame[name] = frame[name].map(unguard)

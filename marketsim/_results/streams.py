@@ -68,11 +68,12 @@ class Parts:
         """Continue at `first_step`, dropping any later part."""
         self._folder = folder
         self._timeline = timeline = inputs.timeline
-        self._grids = [grid.name for grid in inputs.grids.detailed]
+        self._grids = inputs.all_grids.names
+        self._grid_code = np.min_scalar_type(-len(self._grids))
         self._first_step = first_step
         types = {
             "time": pa.timestamp("us", str(timeline.zone) if timeline.zone else None),
-            "category": pa.dictionary(pa.int8(), pa.string()),
+            "category": pa.dictionary(pa.from_numpy_dtype(self._grid_code), pa.string()),
             "str": pa.string(),
             "int64": pa.int64(),
             "float64": pa.float64(),
@@ -150,7 +151,7 @@ class Parts:
             file,
             self._schema,
             compression="snappy",
-            use_dictionary=["grid", "reserve"],
+            use_dictionary=["grid", "reserve", "interface"],
             column_encoding=dict.fromkeys(integers, "DELTA_BINARY_PACKED"),
             write_statistics=["time"],
         )
@@ -162,7 +163,7 @@ class Parts:
         arrays = [
             pa.array(np.repeat(times, rows).view(np.int64), self._schema.field("time").type),
             pa.DictionaryArray.from_arrays(
-                np.repeat(np.array(grids, np.int8), rows), self._grids, safe=False
+                np.repeat(np.array(grids, self._grid_code), rows), self._grids, safe=False
             ),
         ]
         for field in list(self._schema)[2:]:

@@ -2,19 +2,22 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from marketsim._data.inputs import Inputs
+from marketsim._results.economics import economics
 
 PROVED = "certified", "optimal", "held"  # the MILP checks that leave no better answer in doubt
 _NOISE = 1e-9  # of the static total: a smaller difference of two totals is rounding
+_SHORTEST_DAY = 23 - 1e-9  # hours, when the clocks go forward
 
 
 @dataclass
 class Day:
     intervals: int = 0
     saving: float = 0.0
+    net_saving: dict[str, float] = field(default_factory=dict)  # by grid, before stored energy
     gap: float = 0.0  # $ by which a commitment may exceed the cheapest
     timed_out: bool = False
     found_commitment: bool = True
@@ -30,11 +33,17 @@ class Day:
             self.found_commitment = False
 
 
+def _prefix(inputs: Inputs) -> str:
+    """A variant's name stands before what the FACTS grid has without one."""
+    return f"{inputs.device_grid.name}_" if inputs.changes else ""
+
+
 class Totals:
     """Sums in the order of the rows, so a resumed run ends on the same digits."""
 
     def __init__(self, inputs: Inputs, saved: dict[str, Any]) -> None:
-        self._hours, self.grids = inputs.timeline.hours, inputs.grids
+        self._hours, self.grids = inputs.timeline.hours, inputs.all_grids
+        self._compared = {each.device_grid.name: _prefix(each) for each in inputs.with_variants}
         self.sums: Counter[str] = Counter(saved.get("sums"))
         self.days: dict[str, Day] = {
             date: Day(**day) for date, day in saved.get("days", {}).items()
@@ -43,7 +52,7 @@ class Totals:
     def saved(self) -> dict[str, Any]:
         return {
             "sums": dict(self.sums),
-            "days": {date: dict(vars(day)) for date, day in self.days.items()},
+            "days": {date: asdict(day) for date, day in self.days.items()},
         }
 
     def add(self, table: str, time: str, row: dict[str, Any]) -> None:
@@ -52,24 +61,27 @@ class Totals:
             day = self._day(time)
             day.intervals += 1
             day.saving += float(row["saving"])
-            extra_mw = row["facts_losses_mw"] - row["static_losses_mw"]
-            sums["extra_losses_mwh"] += extra_mw * self._hours
-            sums["extra_losses_cost"] += row["extra_losses_cost"] * self._hours
+            self._add_savings(day, row)
             for grid in self.grids.every:
                 sums[f"{grid.name}_total"] += float(row[f"{grid.name}_cost"]) * self._hours
             for name in self.grids.names:
                 sums[f"{name}_penalty_total"] += float(row[f"{name}_penalty"]) * self._hours
                 sums[f"{name}_{row[f'{name}_status']}"] += 1
-            sums["saving_total"] += float(row["saving"])
+                sums[f"{name}_curtailment_mwh"] += (
+                    row.get(f"{name}_curtailment_mw", 0) * self._hours
+                )
+                sums[f"{name}_co2_t"] += row.get(f"{name}_co2_t", 0)
             sums["setpoint_changes"] += int(row["setpoint_changes"])
             sums["solve_seconds"] += float(row["solve_seconds"])
             sums["reversals"] += int(row["reversals"])
-        elif table == "milp_checks":
-            exact = row["status"] in PROVED
-            sums["milp_checks"] += 1
-            sums["milp_seconds"] += float(row["seconds"])
-            sums["milp_better"] += bool(row["better"])
-            sums["milp_proved"] += exact and not row["better"]
+        elif table in ("milp_checks", "variant_milp_checks"):
+            prefix = self._compared[row.get("grid", "facts")]
+            sums[f"{prefix}milp_checks"] += 1
+            sums[f"{prefix}milp_seconds"] += float(row["seconds"])
+            sums[f"{prefix}milp_better"] += bool(row["better"])
+            sums[f"{prefix}milp_proved"] += row["status"] in PROVED and not row["better"]
+        elif table == "without_device":
+            sums[f"penalty without {row['branch']}"] += row["penalty"] * self._hours
         elif table == "ac_checks":
             sums["ac_checks"] += 1
             sums["ac_diverged"] += not row["converged"]
@@ -77,21 +89,32 @@ class Totals:
             self._day(time).add_commitment(row)
         elif table == "seams":
             sums["jumps"] += row["quantity"] != "setpoint"
-        if table in ("milp_checks", "switching"):
-            sums[f"{table}_{row['status']}"] += 1
+        if (solves := table.removeprefix("variant_")) in ("milp_checks", "switching"):
+            sums[f"{solves}_{row['status']}"] += 1
+
+    def _add_savings(self, day: Day, row: dict[str, Any]) -> None:
+        sums: Any = self.sums
+        for name, prefix in self._compared.items():
+            saving = float(row["static_cost"] - row[f"{name}_cost"]) * self._hours
+            losses_cost = row[f"{prefix}extra_losses_cost"] * self._hours
+            extra_mw = row[f"{name}_losses_mw"] - row["static_losses_mw"]
+            sums[f"{prefix}saving"] += saving
+            sums[f"{prefix}extra_losses_mwh"] += extra_mw * self._hours
+            sums[f"{prefix}extra_losses_cost"] += losses_cost
+            day.net_saving[name] = day.net_saving.get(name, 0.0) + saving - losses_cost
 
     def _day(self, time: str) -> Day:
         return self.days.setdefault(time.partition("T")[0], Day())
 
 
-def figures(totals: Totals, stored_energy_cost: float) -> dict[str, Any]:
+def figures(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str, Any]:
+    """`entries` are those that the simulation and the placement gave."""
     sums, names = totals.sums, totals.grids.names
-    dollars = [*names, "saving", *(f"{name}_penalty" for name in names)]
-    out: dict[str, Any] = {f"{key}_total": float(sums[f"{key}_total"]) for key in dollars}
-    out["penalty_saving_total"] = out["static_penalty_total"] - out["facts_penalty_total"]
-    out |= {key: float(sums[key]) for key in ("extra_losses_mwh", "extra_losses_cost")}
-    out["stored_energy_cost"] = stored_energy_cost
-    out["net_saving_total"] = out["saving_total"] - out["extra_losses_cost"] - stored_energy_cost
+    keys = [f"{name}_total" for name in names] + [f"{name}_penalty_total" for name in names]
+    keys += [f"{name}_curtailment_mwh" for name in names if inputs.has_variable_units]
+    keys += [f"{name}_co2_t" for name in names if inputs.has_emissions]
+    out: dict[str, Any] = {key: float(sums[key]) for key in keys}
+    out |= _against_static(totals, inputs, entries)
     out["saving_by_day"] = {date: day.saving for date, day in totals.days.items()}
     if any(day.gap for day in totals.days.values()):
         out["commitment_gap_total"] = sum(day.gap for day in totals.days.values())
@@ -107,6 +130,28 @@ def figures(totals: Totals, stored_energy_cost: float) -> dict[str, Any]:
         for name, saving in savings.items():
             congested = possible > _NOISE * abs(out["static_total"])
             out[f"{name}_share_of_transport"] = saving / possible if congested else None
-    counts = ("setpoint_changes", "reversals", "milp_checks", "milp_better", "milp_proved")
-    out |= {key: sums[key] for key in counts}
-    return out | {key: float(sums[key]) for key in ("solve_seconds", "milp_seconds")}
+    out |= {key: sums[key] for key in ("setpoint_changes", "reversals")}
+    out |= {"solve_seconds": float(sums["solve_seconds"]), **entries, "variants": {}}
+    for each in inputs.variants:
+        given = entries.get("variants", {}).get(name := each.device_grid.name, {})
+        out["variants"][name] = _against_static(totals, each, given) | given
+    return {key: value for key, value in out.items() if key != "variants" or value}
+
+
+def _against_static(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str, Any]:
+    """The figures that the FACTS grid and each variant have alike."""
+    sums, name, prefix = totals.sums, inputs.device_grid.name, _prefix(inputs)
+    out: dict[str, Any] = {
+        "saving_total": float(sums[f"{prefix}saving"]),
+        "penalty_saving_total": float(sums["static_penalty_total"] - sums[f"{name}_penalty_total"]),
+        "extra_losses_mwh": float(sums[f"{prefix}extra_losses_mwh"]),
+        "extra_losses_cost": float(sums[f"{prefix}extra_losses_cost"]),
+        "stored_energy_cost": entries.get("stored_energy_cost", 0.0),
+    }
+    net = out["saving_total"] - out["extra_losses_cost"] - out["stored_energy_cost"]
+    days, hours = totals.days.values(), inputs.timeline.hours
+    whole = [day.net_saving[name] for day in days if day.intervals * hours >= _SHORTEST_DAY]
+    span = sum(day.intervals for day in days) * hours / 24
+    out |= {"net_saving_total": net, "economics": economics(inputs, net, span, whole)}
+    out |= {key: sums[prefix + key] for key in ("milp_checks", "milp_better", "milp_proved")}
+    return out | {"milp_seconds": float(sums[f"{prefix}milp_seconds"])}

@@ -1,8 +1,9 @@
 """The files of a run, and the columns of its tables."""
 
 from dataclasses import dataclass
+from math import nan
 
-from marketsim._data.grids import Grids
+from marketsim._data.grids import TABLES_WITHOUT_GRID, Grids
 
 FORMAT_VERSION = 1
 
@@ -22,13 +23,13 @@ class Table:
     switch: str  # what makes a run store it
 
     def dtypes(self, grids: Grids) -> dict[str, str]:
-        """The columns of a run with these grids. GRID and COMPARISON stand for each such grid."""
+        """The columns of a run with these grids. A prefix in capitals stands for each such grid."""
+        meant = {"GRID": grids.detailed, "COMPARISON": grids.comparisons, "VARIANT": grids.variants}
         found: dict[str, str] = {}
         for column, dtype in self.columns.items():
             prefix, _, rest = column.partition("_")
-            if prefix in ("GRID", "COMPARISON"):
-                meant = grids.detailed if prefix == "GRID" else grids.comparisons
-                found |= {f"{grid.name}_{rest}": dtype for grid in meant}
+            if prefix in meant:
+                found |= {f"{grid.name}_{rest}": dtype for grid in meant[prefix]}
             else:
                 found[column] = dtype
         return found
@@ -53,7 +54,7 @@ TABLES = {
     "intervals": _log(
         "load_mw GRID_cost saving GRID_penalty GRID_status:str sign_source:str "
         "setpoint_changes:int64 reversals:int64 solve_seconds GRID_curtailment_mw COMPARISON_cost "
-        "GRID_losses_mw extra_losses_cost"
+        "GRID_losses_mw extra_losses_cost VARIANT_extra_losses_cost GRID_co2_t"
     ),
     "setpoints": _log("branch:int64 old new flow_mw"),
     "reversals": _log("branch:int64 flow_mw"),
@@ -61,7 +62,9 @@ TABLES = {
         "lp_cost milp_cost bound gain status:str better:bool flipped:str adopted:bool scope:str "
         "seconds"
     ),
-    "violations": _log("grid:str kind:str bus:Int64 branch:Int64 reserve:str mw penalty"),
+    "violations": _log(
+        "grid:str kind:str bus:Int64 branch:Int64 reserve:str mw penalty interface:str"
+    ),
     "events": _log("kind:str row:int64 in_service:bool", "events or random_outages"),
     "contingencies": _log(
         "grid:str outage:int64 branch:int64 flow_mw limit_mw shadow_price overload_mw",
@@ -72,6 +75,7 @@ TABLES = {
         "security.contingencies and security.facts: corrective",
     ),
     "switching": _log("cost penalty bound gap status:str open:str seconds", "compare.switching"),
+    "without_device": _log("branch:int64 cost penalty", "compare.each_device"),
     "ac_checks": _log(
         "grid:str converged:bool losses_mw overloads:Int64 worst_loading voltage_violations:Int64 "
         "min_voltage_pu max_voltage_pu seconds",
@@ -83,6 +87,8 @@ TABLES = {
     "dispatch": _large("generator:int64 mw", "dispatch"),
     "flows": _large("branch:int64 mw", "flows"),
     "prices": _large("bus:int64 lmp energy congestion loss", "prices"),
+    "ratings": _large("branch:int64 rating_mw", "flows", "network.ratings"),
+    "interfaces": _large("interface:str mw min_mw max_mw shadow_price", "flows", "an interface"),
     "links": _large("link:int64 mw", "dispatch", "a DC line"),
     "storage": _large("storage:int64 charge_mw discharge_mw energy_mwh", "dispatch", "storage"),
     "reserves": _large("reserve:str requirement_mw provided_mw price", "prices", "reserves"),
@@ -90,7 +96,16 @@ TABLES = {
     "devices": _table(
         ".csv",
         "branch:int64 from_bus:int64 to_bus:int64 min max max_step moves:int64 reversals:int64 "
-        "hours_at_min hours_at_max value_of_min value_of_max",
+        "hours_at_min hours_at_max value_of_min value_of_max kind:str mvar lost_without",
+    ),
+    "congestion": _table(
+        ".csv", "grid:str kind:str branch:Int64 outage:Int64 interface:str hours rent"
+    ),
+    "transmission_rights": _table(
+        ".csv",
+        "grid:str right:int64 name:str source:int64 sink:int64 mw real_time_payout "
+        "day_ahead_payout",
+        "transmission_rights",
     ),
     "buses": _table(".csv", "bus:int64 name:str area:int64 zone:int64 load_mw"),
     "branches": _table(
@@ -107,6 +122,21 @@ TABLES = {
         "day_ahead_energy real_time_energy day_ahead_reserve real_time_reserve uplift cost profit",
         "settlement: true",
     ),
+}
+
+
+def _of_variants(table: Table) -> Table:
+    time = {"time": "time"} if "time" in table.columns else {}
+    switch = " and ".join(filter(None, ["variants", table.switch]))
+    return Table(table.suffix, time | {"grid": "str"} | table.columns, switch)
+
+
+TABLES |= {f"variant_{name}": _of_variants(TABLES[name]) for name in TABLES_WITHOUT_GRID}
+
+# Columns that an earlier release did not store, and what stands in for them.
+EARLIER_RELEASES: dict[str, dict[str, str | float]] = {
+    "devices": {"kind": "reactance", "mvar": nan, "lost_without": nan},
+    "violations": {"interface": ""},
 }
 
 

@@ -20,6 +20,8 @@ def warnings(summary: Summary, totals: Totals, inputs: Inputs) -> list[str]:
         *inputs.warnings,
         *_penalties(summary, totals),
         *_saving(summary, inputs),
+        *_variants(summary),
+        *_without_devices(summary, totals, inputs),
         *_few_days(summary, totals),
         *_commitments(summary, totals, inputs),
         *_unproved(summary, totals),
@@ -56,14 +58,37 @@ def _noise(summary: Summary) -> float:
     return max(_CENT, 1e-6 * abs(summary["static_total"]))
 
 
-def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
-    saving, avoided, net = (summary[f"{key}saving_total"] for key in ("", "penalty_", "net_"))
-    noise = _noise(summary)
+def _avoided_penalty(figures: Summary) -> Iterator[str]:
+    saving, avoided = figures["saving_total"], figures["penalty_saving_total"]
     if saving > 0 and avoided >= _CENT:
         yield (
             f"Avoided penalty makes up {whole_dollars(avoided)} ({avoided / saving:.1%}) of the "
             "saving, and that part depends on the penalty prices."
         )
+
+
+def _variants(summary: Summary) -> Iterator[str]:
+    gap = summary.get("commitment_gap_total", 0)
+    for name, figures in summary.get("variants", {}).items():
+        found = [*_avoided_penalty(figures), *_unproved_sites(figures)]
+        if _CENT <= abs(figures["saving_total"]) <= gap:
+            found.append(f"The saving is within the commitment's gap of {whole_dollars(gap)}.")
+        yield from (f"Variant {name}: {text}" for text in found)
+
+
+def _without_devices(summary: Summary, totals: Totals, inputs: Inputs) -> Iterator[str]:
+    for branch in (inputs.devices.branch + 1).tolist():
+        more = totals.sums[f"penalty without {branch}"] - summary["facts_penalty_total"]
+        if more >= _CENT:
+            yield (
+                f"What is lost without the device on branch {branch} includes "
+                f"{whole_dollars(more)} of penalties."
+            )
+
+
+def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
+    saving, net, noise = summary["saving_total"], summary["net_saving_total"], _noise(summary)
+    yield from _avoided_penalty(summary)
     if saving < -noise:
         yield f"The FACTS grid cost {whole_dollars(-saving)} more than the static one."
     elif net < -noise:
@@ -145,7 +170,11 @@ def _unproved(summary: Summary, totals: Totals) -> Iterator[str]:
             usual = (table, status) == ("milp_checks", "bounded")  # preventive security, or losses
             if (count := sums[f"{table}_{status}"]) and not usual:
                 yield f"{count:,} of the {what} {ending}, so {consequence}."
-    if (status := summary.get("placement", {}).get("status", "")) in _UNPROVED:
-        yield f"Siting {_UNPROVED[status]}, so better sites may exist."
+    yield from _unproved_sites(summary)
     if count := sums["ac_diverged"]:
         yield f"{count:,} of {sums['ac_checks']:,} AC power flows did not converge."
+
+
+def _unproved_sites(figures: Summary) -> Iterator[str]:
+    if (status := figures.get("placement", {}).get("status", "")) in _UNPROVED:
+        yield f"Siting {_UNPROVED[status]}, so better sites may exist."

@@ -6,7 +6,6 @@ crash leaves beyond that is ignored by readers and cut off by a resumed run.
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields
 from pathlib import Path
 from typing import Any, Self
 
@@ -16,7 +15,8 @@ from marketsim._arrays import Column
 from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._results.contents import case_tables, planned_columns, running_tables
+from marketsim._merging import merged
+from marketsim._results.contents import first_tables, planned_columns
 from marketsim._results.files import csv_bytes, plain, replace_json, sync_folder
 from marketsim._results.folder import cut_back, drop_waiting
 from marketsim._results.locked import replace_table
@@ -35,24 +35,28 @@ from marketsim._results.tables import (
 from marketsim._results.warnings import warnings
 
 
-def first_checkpoint(
-    inputs: Inputs, placement: dict[str, Any] | None, notes: list[str]
-) -> dict[str, Any]:
+def first_checkpoint(inputs: Inputs, entries: dict[str, Any], notes: list[str]) -> dict[str, Any]:
     """Where a new run starts."""
     return {
         "steps_done": 0,
         "state": None,
         "log_bytes": {},
         "totals": {},
-        "devices": {f.name: getattr(inputs.devices, f.name).tolist() for f in fields(Devices)},
-        "entries": {"placement": plain(placement)} if placement else {},
+        "devices": [
+            {name: values.tolist() for name, values in vars(each.devices).items()}
+            for each in inputs.with_variants
+        ],
+        "entries": plain(entries),
         "notes": notes,
     }
 
 
-def stored_devices(checkpoint: dict[str, Any]) -> Devices:
-    stored, dtypes = checkpoint["devices"], {"branch": int, "kind": str}
-    return Devices(**{name: np.array(stored[name], dtypes.get(name, float)) for name in stored})
+def stored_devices(checkpoint: dict[str, Any]) -> list[Devices]:
+    dtypes = {"branch": int, "kind": str}
+    return [
+        Devices(**{name: np.array(each[name], dtypes.get(name, float)) for name in each})
+        for each in checkpoint["devices"]
+    ]
 
 
 class RunWriter:
@@ -67,8 +71,7 @@ class RunWriter:
         self._totals = Totals(inputs, checkpoint["totals"])
         self._logs: dict[str, Log] = {}
         self._parts: dict[str, Parts] = {}
-        self._wholes: dict[str, Mapping[str, Column]] = {}
-        self._running = running_tables(inputs)
+        self._wholes, self._unwritten = first_tables(inputs), list[str]()
         self._label = (-1, "")
         try:
             self._open()
@@ -93,7 +96,7 @@ class RunWriter:
         if not self.steps_done:
             # The summary comes first: it is what marks the other files as this run's.
             replace_json(self._folder / SUMMARY, self._summary(self._saved))
-            self._wholes = {**case_tables(self._inputs), **self._running}
+            self._unwritten = [table for table in self._wholes if table in self._columns]
         for table, columns in self._columns.items():
             path = self._folder / file_name(table)
             if is_large(table):
@@ -119,13 +122,14 @@ class RunWriter:
         """In place of blocks: a finished Parquet part, from where the table ends to this step."""
         self._parts[table].take(file, end_step)
 
-    def whole(self, table: str, columns: Mapping[str, Column]) -> None:
+    def whole(self, table: str, columns: Mapping[str, Column], variant: str = "") -> None:
         if columns.keys() - self._columns[table]:
             raise KeyError(f"{file_name(table)} has the columns {self._columns[table]}")
-        self._wholes[table] = {**self._running[table], **columns}
+        self._wholes[table][variant] = {**self._wholes[table].get(variant, {}), **columns}
+        self._unwritten.append(table)
 
     def checkpoint(self, steps_done: int, state: dict[str, Any], entries: dict[str, Any]) -> None:
-        entries = self._saved["entries"] | plain(entries)
+        entries = merged(self._saved["entries"], plain(entries))
         self._commit(self._saved | {"steps_done": steps_done, "state": state, "entries": entries})
 
     def finish(self) -> None:
@@ -150,13 +154,14 @@ class RunWriter:
             parts.commit(checkpoint["steps_done"])
         for log in self._logs.values():
             log.commit()
-        for table, columns in self._wholes.items():
-            names = self._columns[table]
-            ordered = [columns[name] for name in names]
-            values = [c.tolist() if isinstance(c, np.ndarray) else c for c in ordered]
-            rows = [names, *zip(*values, strict=True)]
+        for table in dict.fromkeys(self._unwritten):
+            rows: list[Any] = [names := self._columns[table]]
+            for columns in self._wholes[table].values():
+                ordered = [columns[name] for name in names]
+                values = [c.tolist() if isinstance(c, np.ndarray) else c for c in ordered]
+                rows += zip(*values, strict=True)
             replace_table(self._folder / file_name(table), csv_bytes(rows))
-        self._wholes = {}
+        self._unwritten = []
         checkpoint = checkpoint | {
             "log_bytes": {table: log.size for table, log in self._logs.items()},
             "totals": self._totals.saved(),
@@ -168,7 +173,8 @@ class RunWriter:
         sync_folder(self._folder)
 
     def _summary(self, checkpoint: dict[str, Any]) -> dict[str, Any]:
-        inputs, entries = self._inputs, dict(checkpoint["entries"])
+        inputs = self._inputs
+        entries = {key: value for key, value in checkpoint["entries"].items() if value is not None}
         summary = {
             "format_version": FORMAT_VERSION,
             "complete": False,
@@ -176,8 +182,7 @@ class RunWriter:
             "intervals": checkpoint["steps_done"],
             "planned_intervals": inputs.timeline.steps,
             "interval_hours": inputs.timeline.hours,
-            **plain(figures(self._totals, entries.pop("stored_energy_cost", 0.0))),
-            **{key: value for key, value in entries.items() if value is not None},
+            **plain(figures(self._totals, inputs, entries)),
         }
         return summary | {
             "warnings": warnings(summary, self._totals, inputs),

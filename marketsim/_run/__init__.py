@@ -11,7 +11,7 @@ from typing import Any
 
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError, RunError
-from marketsim._inputs.plausibility import input_warnings
+from marketsim._inputs.plausibility import input_warnings, variant_warnings
 from marketsim._inputs.read import read_inputs
 from marketsim._progress import Progress
 from marketsim._results.folder import csv_tables, sole_writer
@@ -62,8 +62,18 @@ def run(
 def checked_inputs(scenario: Scenario) -> Inputs:
     """Read and check all input. Nothing is solved or written."""
     inputs = read_inputs(scenario)
-    notes = (*inputs.notes, *validate(inputs))
-    return replace(inputs, notes=notes, warnings=input_warnings(inputs))
+    notes, doubts = [*inputs.notes, *validate(inputs)], list(input_warnings(inputs))
+    known = {*notes, *doubts}
+    for each in inputs.variants:
+        name = each.device_grid.name
+        try:
+            own_notes = *each.notes, *validate(each)
+        except InputError as error:
+            raise InputError(f"{scenario.where('variants', name)}: {error}") from None
+        own_doubts = *input_warnings(each), *variant_warnings(inputs, each)
+        for found, own in ((notes, own_notes), (doubts, own_doubts)):
+            found += (f"Variant {name}: {text}" for text in own if text not in known)
+    return replace(inputs, notes=tuple(notes), warnings=tuple(doubts))
 
 
 def run_scenario(
@@ -94,7 +104,7 @@ def run_scenario(
             warn(warning)
     with advising(advice), workers(jobs, scheduler, progress) as run_chains, sole_writer(folder):
         if start := starting_point(folder, inputs, resume, overwrite, jobs, progress):
-            inputs = replace(inputs, devices=stored_devices(start))
+            inputs = inputs.with_devices(stored_devices(start))
             if warn and jobs > 1 and not start["seams"]:
                 warn(TOO_SHORT)
             with RunWriter(folder, inputs, start) as writer:

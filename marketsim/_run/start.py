@@ -1,6 +1,5 @@
 """Whether a folder may be used, and where the run in it goes on."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +21,7 @@ from marketsim._results.writer import first_checkpoint
 from marketsim._scenario.keys import Origin
 from marketsim._scenario.scenario import Scenario
 from marketsim._split.plan import with_seams
-from marketsim._studies.prepare import place_devices
+from marketsim._studies.prepare import with_placed_devices
 
 
 def starting_point(
@@ -48,14 +47,13 @@ def starting_point(
                 (folder / stale).unlink(missing_ok=True)
             return with_seams(checkpoint, inputs, jobs)
     refuse_foreign_files(folder, needed, own)
-    if inputs.scenario.facts.place:
+    if any(each.scenario.facts.place for each in inputs.with_variants):
         progress("Placing devices", 0, 0)
-    devices, placement = place_devices(inputs)
+    inputs, entries = with_placed_devices(inputs)
     if summary:
         clear_run(folder, summary)
     drop_waiting(folder)
-    inputs = replace(inputs, devices=devices)
-    return with_seams(first_checkpoint(inputs, placement, list(inputs.notes)), inputs, jobs)
+    return with_seams(first_checkpoint(inputs, entries, list(inputs.notes)), inputs, jobs)
 
 
 def _refuse_changes(folder: Path, summary: dict[str, Any], inputs: Inputs) -> None:

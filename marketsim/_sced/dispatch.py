@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from marketsim._solver.simplex import Solution
 
 @dataclass(frozen=True)
 class Violation:
-    kind: str  # shortage, surplus, overload, contingency or reserve
-    index: int  # of the bus, the branch or the reserve product
+    kind: str  # shortage, surplus, overload, interface, contingency or reserve
+    index: int  # of the bus, the branch, the interface or the reserve product
     mw: float
     penalty: float  # $/h
 
@@ -31,6 +32,14 @@ class BindingContingency:
     flow_mw: float
     limit_mw: float
     shadow_price: float
+
+
+class BindingLimit(NamedTuple):
+    kind: str  # rating, angle, interface or contingency
+    element: int
+    outage: int  # -1 in the intact grid
+    shadow_price: float
+    rent: float  # $/h: that price times the flow
 
 
 @dataclass(frozen=True)
@@ -158,6 +167,24 @@ class Dispatch:
         """Whether any of the network's limits has a price."""
         dual = self.dual
         return any((dual[each.rows] < -ZERO_PRICE).any() for each in self.problem.model.limits)
+
+    @cached_property
+    def binding_limits(self) -> list[BindingLimit]:
+        """The network's limits that have a price in the first period."""
+        found: list[BindingLimit] = []
+        dual, ratings = self.dual, self.data.ratings
+        for limits in self.problem.model.limits:
+            price, family = -dual[limits.rows], limits.family
+            if not (binds := (price > ZERO_PRICE) & (limits.keys[:, 0] == 0)).any():
+                continue
+            keys, price = limits.keys[binds], price[binds]
+            mw = family.limit_mw(keys, ratings)
+            if not self.level.is_hard:
+                mw = mw + limits.excess_mw(self.x)[0, keys[:, 1]]
+            outage = keys[:, 2].tolist() if family.post_outage else [-1] * len(keys)
+            columns = keys[:, 1].tolist(), outage, price.tolist(), (price * mw).tolist()
+            found += map(BindingLimit, family.kinds(keys, ratings), *columns)
+        return found
 
     def prices(self, t: int = 0) -> Prices:
         """They are nan at an isolated bus."""

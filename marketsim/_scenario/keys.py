@@ -1,7 +1,7 @@
 """Dotted keys, such as facts.devices[0].range, and where each was given."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -26,8 +26,13 @@ class Origin:
     lines: dict[Key, int] = field(default_factory=dict, compare=False)
     changed: dict[Key, str] = field(default_factory=dict, compare=False)  # by whom: "--set"
     notes: tuple[str, ...] = field(default=(), compare=False)
+    # In a variant's scenario, the keys that the variant gives, each with its real place.
+    moved: dict[Key, Key] = field(default_factory=dict, compare=False)
 
     def where(self, key: Key) -> str:
+        for own, real in self.moved.items():
+            if key[: len(own)] == own:
+                return replace(self, moved={}).where(real + key[len(own) :])
         if changer := self._changer(key):
             return f"{self.label}, {changer} {format_key(key)}"
         line = next((self.lines[part] for part in _outwards(key) if part in self.lines), None)

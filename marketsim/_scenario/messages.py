@@ -62,6 +62,8 @@ def _cause(problem: Mapping[str, Any], key: Key, root: type[Section]) -> str:
 def check_key(key: Key, root: type[Section]) -> None:
     """Raises KeyProblem unless the schema has this key."""
     for length, part in enumerate(key):
+        if key[:length] == ("variants",):  # The user names them.
+            continue
         if isinstance(part, str) and key[length - 1 : length] != ("where",):  # a file's headings
             section = _section_at(key[:length], root)
             if section is None:
@@ -72,7 +74,7 @@ def check_key(key: Key, root: type[Section]) -> None:
 
 def _section_at(key: Key, root: type[Section]) -> type[Section] | None:
     section: type[Section] | None = root
-    for part in key:
+    for part in key[:1] + key[2:] if key[:1] == ("variants",) else key:
         if section and isinstance(part, str):
             section = section_in(section.annotations().get(part))
     return section
@@ -81,7 +83,7 @@ def _section_at(key: Key, root: type[Section]) -> type[Section] | None:
 def all_keys(section: type[Section]) -> Iterator[tuple[str, ...]]:
     for name, annotation in section.annotations().items():
         yield (name,)
-        if inner := section_in(annotation):
+        if (inner := section_in(annotation)) and name != "variants":  # They repeat other keys.
             yield from ((name, *rest) for rest in all_keys(inner))
 
 

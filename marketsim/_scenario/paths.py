@@ -14,6 +14,12 @@ _PATH_KEYS = {
     "network.case": rf"{RTS_GMLC}|(matpower|pglib):.*",
     "network.generators": "",
     "network.branches": "",
+    "network.new_generators": "",
+    "network.new_branches": "",
+    "network.ratings.profile": "",
+    "network.ratings.day_ahead": "",
+    "network.ratings.day_ahead.profile": "",
+    "transmission_rights": "",
     "load.profile": rf"{RTS_GMLC}|matpower:.*",
     "load.day_ahead": "",
     "load.day_ahead.profile": "",
@@ -27,7 +33,8 @@ _PATH_KEYS = {
 
 
 def is_path(key: Key, value: Any) -> bool:
-    words = _PATH_KEYS.get(".".join(part for part in key if isinstance(part, str)))
+    dotted = ".".join(part for part in key if isinstance(part, str))
+    words = _PATH_KEYS.get(re.sub(r"^variants\.[^.]+\.", "", dotted))
     if (
         words is None
         or isinstance(value, bool)

@@ -9,6 +9,7 @@ from marketsim._scenario.messages import check_key
 from marketsim._scenario.paths import is_change_table
 from marketsim._scenario.schema import ScenarioKeys
 from marketsim._scenario.values import format_duration
+from marketsim._scenario.variants import check_names
 
 MAX_INTERVALS = 2_000_000
 MAX_LOOKAHEAD_INTERVALS = 2_016
@@ -20,6 +21,7 @@ def check_across_sections(scenario: ScenarioKeys) -> None:
     _check_time(scenario)
     _check_series(scenario)
     _check_losses(scenario)
+    check_names(scenario.variants)
     _check_random_outages(scenario)
     _check_sweep(scenario)
 
@@ -74,7 +76,7 @@ def _check_series(scenario: ScenarioKeys) -> None:
 
 def _check_losses(scenario: ScenarioKeys) -> None:
     for name, is_asked in scenario.compare:
-        if is_asked and scenario.network.losses:
+        if is_asked and scenario.network.losses and name != "each_device":
             cause = "has no losses, so it cannot be compared under network.losses. Turn one off"
             raise KeyProblem(cause, "compare", name)
 

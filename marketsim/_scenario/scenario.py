@@ -1,6 +1,7 @@
 """A checked scenario, from a file, a dict or another scenario, with changes applied."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,15 @@ from typing import Any
 from pydantic import PrivateAttr, ValidationError
 
 from marketsim._errors import InputError
-from marketsim._scenario.keys import KeyProblem, Origin, parse_key, with_value
+from marketsim._scenario.keys import Key, KeyProblem, Origin, parse_key, with_value
 from marketsim._scenario.messages import explain
 from marketsim._scenario.paths import absolute, map_paths
 from marketsim._scenario.rules import check_across_sections
-from marketsim._scenario.schema import ScenarioKeys
+from marketsim._scenario.schema import Compare, Elements, Facts, ScenarioKeys
 from marketsim._scenario.section import plain
 from marketsim._scenario.text import FALLBACK_ENCODING, decode, read_bytes
 from marketsim._scenario.values import shown
+from marketsim._scenario.variants import changed_network, with_nested_lines, with_nested_variants
 from marketsim._scenario.yaml_reader import read_yaml
 
 MAX_SCENARIO_MB = 4
@@ -35,8 +37,9 @@ class Scenario(ScenarioKeys):
         if not isinstance(origin, Origin | None):
             raise TypeError("Scenario takes keywords: Scenario(**keys) or Scenario.from_file(path)")
         known = origin or Origin()
-        data = map_paths(plain(keys), lambda key, text: absolute(text, known.folder(key)))
         try:
+            data = with_nested_variants(plain(keys))
+            data = map_paths(data, lambda key, text: absolute(text, known.folder(key)))
             super().__init__(**data)
             check_across_sections(self)
         except ValidationError as error:
@@ -79,6 +82,23 @@ def apply_keys(scenario: Scenario, changes: Mapping[str, Any], by: str = "change
     return _changed(scenario.resolved(), scenario._origin, list(plain(changes).items()), by)
 
 
+def variant_scenario(scenario: Scenario, name: str) -> Scenario:
+    """The scenario with a variant's grid. Its lists under `network` are the variant's alone."""
+    variant = scenario.variants[name]
+    network = dict(Elements()) | changed_network(variant)
+    facts = {key: value for key, value in variant.facts if value is not None}
+    own = scenario.model_copy(
+        update={
+            "network": scenario.network.model_copy(update=network),
+            "facts": Facts(min_gain=scenario.facts.min_gain).model_copy(update=facts),
+            "compare": Compare(),
+        }
+    )
+    moved: list[Key] = [("facts",), *(("network", key) for key in network)]
+    own._origin = replace(scenario._origin, moved={key: ("variants", name, *key) for key in moved})
+    return own
+
+
 def reading_notes(scenario: Scenario) -> tuple[str, ...]:
     """What was assumed in reading the scenario's own file."""
     return scenario._origin.notes
@@ -88,6 +108,8 @@ def _changed(data: Any, origin: Origin, changes: list[tuple[str, Any]], by: str)
     for dotted, value in changes:
         try:
             key = parse_key(dotted)
+            with suppress(KeyProblem):  # The scenario reports it, with its line.
+                data = with_nested_variants(data)
             data = with_value(data, key, value)
         except KeyProblem as problem:
             raise InputError(f"{origin.label}, {by} {dotted}: {problem}") from None
@@ -115,4 +137,4 @@ def _read_file(path: Path) -> tuple[dict[str, Any], Origin]:
         notes = (f"{path.name} is not UTF-8, and was read as {FALLBACK_ENCODING}.",)
     if data.get("name") is None:
         data["name"] = path.stem
-    return data, Origin(path.absolute(), str(path), lines, notes=notes)
+    return data, Origin(path.absolute(), str(path), with_nested_lines(lines), notes=notes)

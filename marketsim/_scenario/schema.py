@@ -2,8 +2,9 @@
 
 # ruff: noqa: RUF012 (pydantic copies mutable defaults)
 
+import math
 from datetime import timedelta
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BeforeValidator,
@@ -24,6 +25,8 @@ _FILE_OR_NUMBER = Discriminator(
     lambda value: "<text>" if is_path(("reserves", "mw"), value) else "<number>"
 )
 _File = Annotated[v.File, Tag("<text>")]
+_Entry = TypeVar("_Entry")
+_ListOrTable = Annotated[Annotated[list[_Entry], Tag("<list>")] | _File, _TEXT_OR_LIST]
 
 
 class BranchChoice(Section):
@@ -41,8 +44,7 @@ class BranchChoice(Section):
         return self
 
 
-class GeneratorOverride(Section):
-    generator: v.RowOrName
+class GeneratorKeys(Section):
     in_service: bool | None = None
     name: v.Text | None = None
     fuel: v.Text | None = None
@@ -61,21 +63,52 @@ class GeneratorOverride(Section):
     co2_t_per_mwh: v.Number | None = None
 
 
-class BranchOverride(BranchChoice):
+class GeneratorOverride(GeneratorKeys):
+    generator: v.RowOrName
+
+
+class NewGenerator(GeneratorKeys):
+    bus: v.Whole
+    max_mw: v.Number
+
+    @model_validator(mode="after")
+    def _has_a_cost(self) -> Self:
+        self._needs_one_of("cost", "cost_points")
+        return self
+
+
+class BranchKeys(Section):
     in_service: bool | None = None
     rating_mw: v.Limit | None = None
     emergency_rating_mw: v.Limit | None = None
 
 
-class Network(Section):
-    case: v.Text  # matpower:NAME, pglib:NAME, rts-gmlc, or a path
-    dc_model: Literal["matpower", "reactance", "admittance"] = "matpower"
-    rating_scale: v.PositiveShare = 1.0
-    losses: bool = False
-    generators: Annotated[
-        Annotated[list[GeneratorOverride], Tag("<list>")] | _File, _TEXT_OR_LIST
-    ] = []
-    branches: Annotated[Annotated[list[BranchOverride], Tag("<list>")] | _File, _TEXT_OR_LIST] = []
+class BranchOverride(BranchKeys, BranchChoice):
+    reactance_scale: v.PositiveShare | None = None
+    resistance_scale: v.Share | None = None
+
+
+class NewBranch(BranchKeys):
+    from_bus: v.Whole = Field(alias="from")
+    to_bus: v.Whole = Field(alias="to")
+    x_pu: v.Number
+    r_pu: v.NonNegative = 0.0
+    name: v.Text | None = None
+
+
+class Interface(Section):
+    name: v.Text
+    branches: v.SignedRows
+    min_mw: v.Bound = -math.inf
+    max_mw: v.Bound = math.inf
+
+    @model_validator(mode="after")
+    def _has_a_limit(self) -> Self:
+        if not {"min_mw", "max_mw"} & self.model_fields_set:
+            raise KeyProblem("needs min_mw, max_mw or both")
+        if self.min_mw > self.max_mw or self.min_mw == math.inf or self.max_mw == -math.inf:
+            raise KeyProblem(f"no flow lies from {self.min_mw:g} to {self.max_mw:g} MW")
+        return self
 
 
 class Time(Section):
@@ -112,6 +145,35 @@ _DayAhead = Annotated[
 ]
 
 
+class RatingSeries(ProfileFile):
+    profile: v.File  # one column per branch, headed by its row, its name or its buses
+    column: v.Text | None = None
+    branch: v.Row | None = None  # whose that column is, whatever its heading
+    unit: Literal["factor", "MW"] = "factor"
+    day_ahead: _DayAhead | None = None
+
+
+class Elements(Section):
+    """A variant's lists apply after the scenario's own."""
+
+    generators: _ListOrTable[GeneratorOverride] = []
+    branches: _ListOrTable[BranchOverride] = []
+    new_generators: _ListOrTable[NewGenerator] = []
+    new_branches: _ListOrTable[NewBranch] = []
+    interfaces: list[Interface] | None = None  # default: the case's own
+
+
+_DcModel = Literal["matpower", "reactance", "admittance"]
+
+
+class Network(Elements):
+    case: v.Text  # matpower:NAME, pglib:NAME, rts-gmlc, or a path
+    dc_model: _DcModel = "matpower"
+    rating_scale: v.PositiveShare = 1.0
+    losses: bool = False
+    ratings: RatingSeries | None = None
+
+
 class Load(ProfileFile):
     profile: v.Text  # a path, rts-gmlc, or matpower:NAME
     by: Literal["system", "area", "zone", "bus"] = "system"
@@ -140,32 +202,108 @@ class Availability(ProfileFile):
     day_ahead: _DayAhead | None = None
 
 
-class Device(BranchChoice):
-    range: v.Range
+class DeviceKeys(Section):
+    """The key that gives the range also says the kind."""
+
+    range: v.Range | None = None
+    shift_deg: v.ShiftRange | None = None
+    voltage_pu: v.VoltageRange | None = None
     max_step: v.PositiveShare | None = None
+    capital_cost: v.NonNegative | None = None  # $
+
+    @model_validator(mode="before")
+    @classmethod
+    def _steps_in_degrees(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and keys.get("shift_deg") and "%" in str(keys.get("max_step")):
+            raise KeyProblem("a phase shifter's step is in degrees, not a share", "max_step")
+        return keys
+
+    @model_validator(mode="after")
+    def _has_a_kind(self) -> Self:
+        self._needs_one_of("range", "shift_deg", "voltage_pu")
+        return self
 
 
-class Place(Section):
+class Device(DeviceKeys, BranchChoice):
+    pass
+
+
+class Place(DeviceKeys):
     rule: Literal["utilization", "largest_reactance", "smallest_reactance", "capacity", "optimal"]
     count: v.Count
-    range: v.Range
-    max_step: v.PositiveShare | None = None
     exclude: list[v.Row] = []
     time_limit: v.PositiveDuration = timedelta(minutes=5)  # this and below: the optimal rule only
     gap: v.Fraction = 1e-4
     snapshots: v.PositiveCount = 4
 
 
-class Facts(Section):
+class DeviceChoice(Section):
     devices: list[Device] = []
     place: Place | None = None
-    min_gain: v.NonNegative = 0.0  # $/h
 
     @model_validator(mode="after")
     def _listed_or_placed(self) -> Self:
         if self.devices and self.place:
             raise KeyProblem("give devices or place, not both (null removes one)", "place")
         return self
+
+
+class Facts(DeviceChoice):
+    min_gain: v.NonNegative = 0.0  # $/h
+
+
+class VariantFacts(DeviceChoice):
+    min_gain: v.NonNegative | None = None  # default: the scenario's
+
+
+class VariantNetwork(Elements):
+    """What is None or `same` stays as the scenario has it."""
+
+    dc_model: _DcModel | None = None
+    rating_scale: v.PositiveShare | None = None
+    losses: bool | None = None
+    ratings: Annotated[
+        Annotated[RatingSeries | None, Tag("<keys>")] | Annotated[Literal["same"], Tag("<text>")],
+        Discriminator(lambda value: "<text>" if value == "same" else "<keys>"),
+        BeforeValidator(lambda value: None if v.means_never(value) else value),
+    ] = "same"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keeps_the_case(cls, keys: Any) -> Any:
+        if isinstance(keys, dict) and "case" in keys:
+            cause = "a variant keeps the scenario's case. To compare cases, sweep network.case"
+            raise KeyProblem(cause, "case")
+        return keys
+
+
+class Variant(Section):
+    network: VariantNetwork = VariantNetwork()
+    facts: VariantFacts = VariantFacts()
+    capital_cost: v.NonNegative | None = None  # $, of all that it builds
+
+    @model_validator(mode="before")
+    @classmethod
+    def _changes_only_the_grid(cls, keys: Any) -> Any:
+        for key in keys if isinstance(keys, dict) else ():
+            if key in ScenarioKeys.model_fields and key not in cls.model_fields:
+                cause = "a variant changes only keys of network and facts. Sweep any other key"
+                raise KeyProblem(cause, key)
+        return keys
+
+
+class Economics(Section):
+    cost_per_kvar: v.NonNegative | None = None  # $, for a device without a capital_cost
+    discount_rate: v.YearlyShare = 0.06
+    life_years: Annotated[v.PositiveCount, Field(le=200)] = 20
+    upkeep: v.YearlyShare = 0.0  # of the capital cost
+
+
+class TransmissionRight(Section):
+    name: v.Text | None = None
+    source: v.Whole
+    sink: v.Whole
+    mw: v.NonNegative
 
 
 class Penalties(Section):
@@ -205,6 +343,7 @@ class Compare(Section):
     transport: bool = False
     copper_plate: bool = False
     switching: Switching | None = None
+    each_device: bool = False
 
 
 class Security(Section):
@@ -301,9 +440,13 @@ class ScenarioKeys(Section):
     time: Time = Time()
     load: Load | None = None
     availability: list[Availability] = []
+    co2_price: v.NonNegative = 0.0  # $/t
     reserves: list[Reserve] | None = None  # default: the case's own
     storage: list[Storage] | None = None  # default: the case's own
     facts: Facts = Facts()
+    variants: dict[str, Variant] = {}
+    economics: Economics = Economics()
+    transmission_rights: _ListOrTable[TransmissionRight] = []
     dispatch: Dispatch = Dispatch()
     milp_check: MilpCheck = MilpCheck()
     compare: Compare = Compare()

@@ -4,6 +4,7 @@ import codecs
 import math
 import re
 import reprlib
+from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from numbers import Real
@@ -142,23 +143,44 @@ def parse_moment(value: Any) -> datetime:
     return moment + timedelta(days=next_day)
 
 
-def parse_range(value: Any) -> tuple[float, float]:
+def _around_zero(value: Any, parse: Callable[[Any], float]) -> tuple[float, float]:
     if isinstance(value, list | tuple):
         if len(value) != 2:
             raise ValueError("expected one number or [lowest, highest], with decimal points")
-        low, high = map(parse_share, value)
+        low, high = map(parse, value)
     else:
-        high = parse_share(re.sub(r"^(±|\+/?-)", "", value) if isinstance(value, str) else value)
+        high = parse(re.sub(r"^(±|\+/?-)", "", value) if isinstance(value, str) else value)
         if high < 0:
             raise ValueError(f"one number r means [-r, r]; for one side write [{high:g}, 0]")
         low = 0.0 - high
+    if not low <= 0 <= high:
+        raise ValueError(f"[{low:g}, {high:g}] must run from low to high and contain 0 (nominal)")
+    return low, high
+
+
+def parse_range(value: Any) -> tuple[float, float]:
+    low, high = _around_zero(value, parse_share)
     if low <= -1:
         raise ValueError(
             f"reaches {100 * low:g}%, but a range must stay above -100%, where no reactance is "
             "left. Half is written 0.5 or 50%, and unequal sides [-0.5, 1.5]"
         )
-    if not low <= 0 <= high:
-        raise ValueError(f"[{low:g}, {high:g}] must run from low to high and contain 0 (nominal)")
+    return low, high
+
+
+def _shift_range(value: Any) -> tuple[float, float]:
+    low, high = _around_zero(value, parse_number)
+    if (furthest := max(-low, high)) > 90:
+        raise ValueError(f"reaches {furthest:g} degrees, but the limit is 90")
+    return low, high
+
+
+def _voltage_range(value: Any) -> tuple[float, float]:
+    low, high = _around_zero(value, parse_share)
+    if (furthest := max(-low, high)) > 1:
+        raise ValueError(
+            f"reaches {furthest:g} times the line's own voltage. Per unit, 2% is written 0.02"
+        )
     return low, high
 
 
@@ -187,6 +209,23 @@ def _row_or_name(value: Any) -> int | str:
     if (row := parse_whole(value)) < 1:
         raise ValueError("rows count from 1")
     return row
+
+
+def _signed_rows(value: Any) -> list[int]:
+    if not isinstance(value, list | tuple) or not value:
+        raise ValueError(f"expected a list of branch rows, as in [12, -14], not {shown(value)}")
+    rows = [parse_whole(each) for each in value]
+    if 0 in rows:
+        raise ValueError("rows count from 1")
+    if len(set(map(abs, rows))) < len(rows):
+        raise ValueError("lists a branch twice")
+    return rows
+
+
+def _yearly_share(share: float) -> float:
+    if share >= 1:
+        raise ValueError(f"means {100 * share:g}% a year; write {share:g}% or {share / 100:g}")
+    return share
 
 
 def _positive_duration(duration: timedelta) -> timedelta:
@@ -246,19 +285,24 @@ Number = Annotated[float, BeforeValidator(parse_number)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Limit = Annotated[float, BeforeValidator(parse_limit), Field(ge=0)]
+Bound = Annotated[float, BeforeValidator(parse_limit)]
 Share = Annotated[float, BeforeValidator(parse_share), Field(ge=0)]
 PositiveShare = Annotated[Share, Field(gt=0)]
 Fraction = Annotated[Share, Field(le=1)]
+YearlyShare = Annotated[Share, AfterValidator(_yearly_share)]
 Whole = Annotated[int, BeforeValidator(parse_whole)]
 Count = Annotated[Whole, Field(ge=0)]
 PositiveCount = Annotated[Whole, Field(ge=1)]
 Row = PositiveCount
+SignedRows = Annotated[list[int], BeforeValidator(_signed_rows)]
 RowOrName = Annotated[int | str, BeforeValidator(_row_or_name)]
 Duration = Annotated[timedelta, BeforeValidator(parse_duration)]
 PositiveDuration = Annotated[Duration, AfterValidator(_positive_duration)]
 Period = Annotated[timedelta | None, BeforeValidator(_period)]  # None: never
 Moment = Annotated[datetime, BeforeValidator(parse_moment)]
 Range = Annotated[tuple[float, float], BeforeValidator(parse_range)]  # lowest, highest set-point
+ShiftRange = Annotated[tuple[float, float], BeforeValidator(_shift_range)]
+VoltageRange = Annotated[tuple[float, float], BeforeValidator(_voltage_range)]
 Span = Annotated[tuple[float, float], BeforeValidator(_span)]
 Zone = Annotated[Text, AfterValidator(_zone)]
 FileZone = Annotated[Text, AfterValidator(_file_zone)]

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 
 from marketsim._data.inputs import Inputs
+from marketsim._formulation.device_kinds import reactance_per_setpoint, shift_per_setpoint
 from marketsim._methods.milp_check import flipped_branches, milp_check
 from marketsim._network.ac import AcNetwork, AcResult
 from marketsim._sced.dispatch import Dispatch
@@ -59,14 +60,17 @@ class AcCheck(Listener):
             self._recorder.row("ac_checks", interval.step, grid=outcome.grid.name, **row)
 
     def _solve(self, dispatch: Dispatch) -> AcResult:
-        case, devices = self._inputs.case, dispatch.problem.devices
-        reactance_factor = np.ones(len(case.branches))
-        reactance_factor[dispatch.devices.branch] += dispatch.setpoints[0] * devices.per_flow
+        case, devices, setpoints = self._inputs.case, dispatch.devices, dispatch.setpoints[0]
+        change, shift_rad = np.zeros((2, len(case.branches)))
+        change[devices.branch] = setpoints * reactance_per_setpoint(devices)
+        shift_rad[devices.branch] = setpoints * shift_per_setpoint(devices)
         other_mw = case.links.injection_mw(dispatch.value("link")[0], len(case.buses))
         np.add.at(other_mw, case.stores.bus, dispatch.storage_mw[0])
         return self._network.solve(
             branch_in_service=dispatch.data.topology.in_service,
-            reactance_factor=reactance_factor,
+            reactance_factor=1 + change,
+            added_shift_rad=shift_rad,
+            rating_mw=dispatch.data.ratings.normal_mw[0],
             running=dispatch.data.running[0],
             generator_mw=dispatch.generator_mw[0],
             load_mw=dispatch.served_mw[0] - case.buses.shunt_mw,

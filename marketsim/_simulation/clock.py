@@ -95,3 +95,22 @@ class Listener(Process):
 
     @abstractmethod
     def read(self, interval: ClearedInterval) -> None: ...
+
+
+class OfVariant(Listener):
+    """It has a listener read one variant's part of each interval."""
+
+    def __init__(self, listener: Listener, place: int) -> None:
+        self._listener, self._place = listener, place
+
+    def read(self, interval: ClearedInterval) -> None:
+        self._listener.read(interval.variants[self._place])
+
+    def publish_totals(self) -> dict[str, Any]:
+        return self._listener.publish_totals()
+
+    def save(self) -> Saved:
+        return self._listener.save()
+
+    def restore(self, saved: Saved) -> None:
+        self._listener.restore(saved)

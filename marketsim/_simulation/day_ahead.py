@@ -16,6 +16,7 @@ from marketsim._sced.sced import Markets, Sced
 from marketsim._simulation.clearing import Clearing, DayModels
 from marketsim._simulation.clock import Activity, Clock, Phase, Process
 from marketsim._simulation.days import Day, day_at, known_service
+from marketsim._simulation.following import next_day
 from marketsim._simulation.grids import SimulatedGrid
 from marketsim._simulation.initial_conditions import (
     commitment_schedule,
@@ -23,7 +24,7 @@ from marketsim._simulation.initial_conditions import (
     of_one_hour,
 )
 from marketsim._simulation.recorder import Work
-from marketsim._simulation.schedule import DayAheadSchedule, Positions
+from marketsim._simulation.schedule import CommitmentSchedule, DayAheadSchedule, Positions
 from marketsim._simulation.state import SimulationState
 from marketsim._solver.mip import relative_gap
 
@@ -38,6 +39,7 @@ class DayAhead(Process):
         inputs, system = simulation.inputs, simulation.system
         committable = Committable(inputs.committable, _COST_ERROR * inputs.scenario.commitment.gap)
         lossless = replace(system, network=replace(system.network, has_losses=False))
+        self._has_one_clearing = not _are_hours_independent(simulation)
         self._markets = cache(lambda hours: Markets(Horizon(system, hours, 1.0)))
         self._commitment_markets = cache(
             lambda hours: Markets(Horizon(lossless, hours, 1.0), committable)
@@ -62,7 +64,11 @@ class DayAhead(Process):
         for grids in simulation.commitments:
             chosen: list[Bools | None] = [None] * len(clearings)
             commitment = None
-            if inputs.commits:
+            if inputs.follows_commitment:
+                assert simulation.static.schedule
+                commitment = next_day(grids[0], simulation.static.schedule).commitment
+                chosen = self._followed(commitment, day, len(clearings))
+            elif inputs.commits:
                 on = self._commit(step, clearings, grids)
                 chosen, steps = list(on), (day.steps_per_hour, step - day.first_step)
                 committed = initial[grids[0]], inputs.committable, np.vstack(on)
@@ -77,7 +83,7 @@ class DayAhead(Process):
         self, step: int, day: Day, initial: dict[SimulatedGrid, InitialConditions]
     ) -> list[Clearing]:
         """One for the whole day or, if nothing ties its hours together, one for each."""
-        simulation, is_hourly = self._simulation, _are_hours_independent(self._simulation)
+        simulation, is_hourly = self._simulation, not self._has_one_clearing
         hours = count = len(day.hours)
         if is_hourly:  # Then only the real-time look-ahead has any use for tomorrow.
             steps = day.end_step + self._inputs.lookahead_steps - day.first_step
@@ -113,6 +119,15 @@ class DayAhead(Process):
         for each in grids:
             self._simulation.recorder.row("day_ahead", step, grid=each.grid.name, **row)
         return [each.on for each in found]
+
+    def _followed(
+        self, commitment: CommitmentSchedule | None, day: Day, clearings: int
+    ) -> list[Bools | None]:
+        """The static grid's plan, by clearing, hour and committable unit."""
+        assert commitment
+        hours = np.arange(len(day.hours) if self._has_one_clearing else clearings)
+        periods = ((hours + 1) * day.steps_per_hour).clip(max=len(commitment.planned)) - 1
+        return list(np.split(commitment.planned[periods][:, self._inputs.committable], clearings))
 
     def _positions(
         self, day: Day, clearings: list[Clearing], grid: SimulatedGrid, chosen: list[Bools | None]

@@ -7,13 +7,14 @@ from functools import cache, partial
 
 import numpy as np
 
-from marketsim._arrays import Bools, Ints
+from marketsim._arrays import Ints
+from marketsim._data.devices import Devices
 from marketsim._data.grids import Grid
 from marketsim._formulation.branches import Transport
 from marketsim._formulation.interval import IntervalData, State
 from marketsim._formulation.interval_builder import IntervalBuilder
 from marketsim._formulation.model import CORRECTIVE, PREVENTIVE
-from marketsim._methods.facts import facts_dispatch
+from marketsim._methods.facts import facts_dispatch, has_variable_lodfs
 from marketsim._methods.guesses import Known
 from marketsim._methods.min_gain import held_unless_it_pays
 from marketsim._methods.sign_rules import SIGN_RULES
@@ -48,18 +49,24 @@ class SimulatedGrid:
     def __init__(self, grid: Grid, shared: Shared, sced: Sced) -> None:
         self.grid, self.shared, self.sced = grid, shared, sced
         self.state = shared.intervals.first_state(sced.devices)
-        self.schedule: DayAheadSchedule | None = None  # A comparison has none of its own.
-        self.committed: Bools | None = None  # the units that were on in the last interval
+        self.schedule: DayAheadSchedule | None = None
         system = shared.intervals.system
         has_ramp = np.isfinite(system.ramp_mw_per_min) & system.case.generators.in_service
         self._ramped = np.flatnonzero(has_ramp)
         self.carries_state = bool(len(self._ramped) or len(system.case.stores))
 
-    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
+    def outcome(self, step: int, common: IntervalData, static: Outcome | None) -> Outcome:
         """`static` is the static grid's outcome, for every grid but that one.
 
         After a fast start this is called again, so only `advance` may move the grid's state on.
         """
+        schedule, system = self.schedule, self.shared.intervals.system
+        data = schedule.applied(common, system, step) if schedule else common
+        if static:  # Where the static grid pays a penalty, every other grid may too.
+            data = data.as_soft_as(static.dispatch.level)
+        return Outcome(self.grid, step, self.dispatch(data, static), schedule)
+
+    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
         return dcopf(self.sced, data, self.state)
 
     def starts_like(self, state: State) -> bool:
@@ -76,37 +83,35 @@ class SimulatedGrid:
 
     def advance(self, outcome: Outcome) -> None:
         self.state = outcome.dispatch.next_state()
-        if (schedule := outcome.schedule) and schedule.commitment:
-            self.committed = schedule.commitment.on[outcome.step - schedule.first_step]
 
     def save(self) -> Saved:
-        saved = {"state": self.state, "schedule": self.schedule, "committed": self.committed}
-        return saved | {"limits": self.sced.binding_limits}
+        return {"state": self.state, "schedule": self.schedule, "limits": self.sced.binding_limits}
 
     def restore(self, saved: Saved) -> None:
-        self.state, self.committed = State(**saved["state"]), saved["committed"]
+        self.state = State(**saved["state"])
         self.schedule = saved["schedule"] and DayAheadSchedule.unpacked(saved["schedule"])
         self.sced.reset(saved["limits"])
 
 
 class FactsGrid(SimulatedGrid):
-    def __init__(self, grid: Grid, shared: Shared) -> None:
+    def __init__(self, grid: Grid, shared: Shared, devices: Devices | None = None) -> None:
         inputs = shared.intervals.inputs
+        devices = inputs.devices if devices is None else devices
         families = CORRECTIVE if inputs.scenario.security.facts == "corrective" else PREVENTIVE
-        super().__init__(grid, shared, Sced(shared.markets, inputs.devices, families))
+        super().__init__(grid, shared, Sced(shared.markets, devices, families))
         self._rule = SIGN_RULES[inputs.scenario.dispatch.signs]
         self.min_gain = inputs.scenario.facts.min_gain
         # Corrective security starts from the preventive answer, so that it never costs more.
-        self._preventive = SimulatedGrid(grid, shared, Sced(shared.markets, inputs.devices))
+        self._preventive = SimulatedGrid(grid, shared, Sced(shared.markets, devices))
         self._next_preventive_state = self.state
 
     def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
         assert static
         if not len(self.sced.devices):
-            return static.dispatch
+            return self.stage_one(data, static, self.shared.static)()
         self.shared.static.share_limits(self.sced)
         stage_one, preventive = self.stage_one(data, static, self.shared.static), None
-        if data.contingencies and self.sced.families is CORRECTIVE:
+        if self.sced.families is CORRECTIVE and has_variable_lodfs(self._preventive.sced, data):
             own, sced = self._preventive.state, self._preventive.sced
             start = replace(self.state, setpoints=own.setpoints, signs=own.signs)
             preventive = facts_dispatch(sced, data, start, self._rule, Known(stage_one, own.signs))
@@ -141,6 +146,35 @@ class FactsGrid(SimulatedGrid):
         super().restore(saved)
         self._preventive.restore(saved["preventive"])
         self._next_preventive_state = self._preventive.state
+
+
+class SideGrid(FactsGrid):
+    """A further grid with devices. It has its own stage one, so the static grid is undisturbed."""
+
+    def __init__(self, grid: Grid, shared: Shared, devices: Devices | None = None) -> None:
+        super().__init__(grid, replace(shared, static=Sced(shared.markets)), devices)
+
+    def save(self) -> Saved:
+        return super().save() | {"stage_one": self.shared.static.binding_limits}
+
+    def restore(self, saved: Saved) -> None:
+        super().restore(saved)
+        self.shared.static.reset(saved["stage_one"])
+
+
+class ChangedGrid(SideGrid):
+    """A variant with a network of its own, on which the static grid's dispatch may not hold."""
+
+    def has_problem_of(self, static: Dispatch, data: IntervalData) -> bool:
+        return False
+
+    def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
+        found, changes = super().dispatch(data, static), self.shared.intervals.inputs.changes
+        assert static and changes
+        may_tie = self.carries_state and changes.has_static_units
+        if may_tie and super().has_problem_of(static.dispatch, data):
+            return with_static_output(found, static.dispatch)
+        return found
 
 
 class FreerGrid(SimulatedGrid):
@@ -206,3 +240,9 @@ METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
     "copper_plate": lambda grid, shared: FreerGrid(grid, shared, Sced(shared.markets, families=())),
     "switching": SwitchingGrid,
 }
+
+
+def simulated(grid: Grid, shared: Shared) -> SimulatedGrid:
+    if changes := shared.intervals.inputs.changes:
+        return (ChangedGrid if changes.keys else SideGrid)(grid, shared)
+    return METHODS[grid.name](grid, shared)

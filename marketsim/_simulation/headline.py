@@ -11,17 +11,6 @@ from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.outcome import ClearedInterval
 
 
-def loss_columns(interval: ClearedInterval) -> dict[str, float]:
-    """Each grid's losses and, unless its dispatch pays for them, the FACTS grid's extra cost."""
-    facts, cost = interval.facts.dispatch, 0.0
-    network = facts.system.network
-    mw = {each.grid.name: network.losses_mw(each.dispatch.flow_mw[0]) for each in interval.detailed}
-    if not network.has_losses and (extra_mw := mw["facts"] - mw["static"]).any():
-        cost = float(extra_mw @ network.loss_prices(np.nan_to_num(facts.prices().lmp)))
-    losses = {f"{name}_losses_mw": float(each.sum()) for name, each in mw.items()}
-    return losses | {"extra_losses_cost": cost}
-
-
 class Headline(Listener):
     def __init__(self, inputs: Inputs) -> None:
         self._inputs, self._stores = inputs, inputs.case.stores
@@ -29,7 +18,9 @@ class Headline(Listener):
             "steps": 0,
             "congested": 0,
             "price": np.zeros(len(self._stores)),  # the static grid's, at each store
-            "less_in_store_mwh": np.zeros(len(self._stores)),  # on the FACTS grid
+            "less_in_store_mwh": {
+                each.device_grid.name: np.zeros(len(self._stores)) for each in inputs.with_variants
+            },
             "penalty": {grid.name: 0.0 for grid in inputs.grids.comparisons},
         }
 
@@ -40,7 +31,9 @@ class Headline(Listener):
         if len(self._stores):
             sums["price"] += static.prices().lmp[self._stores.bus]
             # By interval, since a store's level may jump at a seam.
-            sums["less_in_store_mwh"] += _gained_mwh(static) - _gained_mwh(interval.facts.dispatch)
+            for other in (each.facts for each in (interval, *interval.variants)):
+                less_mwh = _gained_mwh(static) - _gained_mwh(other.dispatch)
+                sums["less_in_store_mwh"][other.grid.name] += less_mwh
         for outcome in interval.outcomes:
             if outcome.grid.is_comparison:
                 penalty = outcome.dispatch.penalty * self._inputs.timeline.hours
@@ -48,8 +41,13 @@ class Headline(Listener):
 
     def publish_totals(self) -> dict[str, Any]:
         sums = self._sums
+        stored = {
+            name: {"stored_energy_cost": float(mwh @ sums["price"]) / sums["steps"]}
+            for name, mwh in sums["less_in_store_mwh"].items()
+        }
         return {
-            "stored_energy_cost": float(sums["less_in_store_mwh"] @ sums["price"]) / sums["steps"],
+            **stored.pop("facts"),
+            "variants": stored,
             "congested_intervals": sums["congested"],
             **{f"{name}_penalty_total": total for name, total in sums["penalty"].items()},
         }

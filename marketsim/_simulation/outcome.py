@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from marketsim._arrays import Floats
-from marketsim._data.grids import FACTS, Grid
+from marketsim._data.grids import Grid
 from marketsim._formulation.interval_builder import Service
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.schedule import DayAheadSchedule
@@ -33,6 +33,17 @@ class Outcome:
         """The cost as published, in $/h."""
         return self.dispatch.cost + (float(self.start_stop_cost.sum()) if self.schedule else 0.0)
 
+    @cached_property
+    def co2_t(self) -> Floats:
+        """What each unit emits in the interval, a start included."""
+        dispatch = self.dispatch
+        co2, horizon = (
+            dispatch.system.case.generators.co2_t_per_h,
+            dispatch.problem.model.market.horizon,
+        )
+        co2_t = co2.rate(dispatch.generator_mw[0], dispatch.data.running[0]) * horizon.hours
+        return co2_t + self.schedule.switching_cost(co2, self.step) if self.schedule else co2_t
+
 
 @dataclass(frozen=True)
 class ClearedInterval:
@@ -41,7 +52,8 @@ class ClearedInterval:
     step: int
     service: Service
     outcomes: tuple[Outcome, ...]  # in the order of the grids
-    seconds: float  # that the dispatches took, without checks and comparisons
+    seconds: float  # that the dispatches took, without checks, comparisons and variants
+    variants: "tuple[ClearedInterval, ...]" = ()  # Each has one outcome.
 
     @property
     def detailed(self) -> list[Outcome]:
@@ -49,4 +61,5 @@ class ClearedInterval:
 
     @property
     def facts(self) -> Outcome:
-        return next(each for each in self.outcomes if each.grid == FACTS)
+        """The FACTS grid's outcome, or the variant's."""
+        return next(each for each in self.outcomes if each.grid.has_devices)

@@ -1,6 +1,7 @@
 """The real-time market: every interval, a dispatch of each grid."""
 
 import time
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,79 +12,75 @@ from marketsim._formulation.interval import IntervalData
 from marketsim._simulation.checks import milp_checked
 from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
 from marketsim._simulation.fast_start import FastStart
-from marketsim._simulation.grids import FactsGrid, SimulatedGrid
-from marketsim._simulation.late_stops import with_late_stops
+from marketsim._simulation.following import follow
+from marketsim._simulation.grids import FactsGrid
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.recorder import Work
-from marketsim._simulation.schedule import DayAheadSchedule
 from marketsim._simulation.state import SimulationState
 
 
 class RealTime(Process):
     def __init__(self, simulation: SimulationState) -> None:
-        self._simulation, inputs = simulation, simulation.inputs
-        has_fast_starts = inputs.commits and inputs.scenario.commitment.fast_start
-        self._fast_start = FastStart(simulation) if has_fast_starts else None
+        self._own, *self._variants = map(_Market, simulation.with_variants)
+        self._grids = [grid for each in simulation.with_variants for grid in each.grids]
         self._summary = _security(simulation)
 
     def run(self, clock: Clock) -> Activity:
         for step in clock.steps():
             yield clock.until(step, Phase.REAL_TIME)
-            clock.announce(self._clear(step))
-
-    def _clear(self, step: int) -> ClearedInterval:
-        simulation, began = self._simulation, time.perf_counter()
-        simulation.watch(step, Work.DISPATCH)
-        common = simulation.intervals.real_time(step, simulation.service)
-        dispatch = partial(self._dispatch, step, common)
-        outcomes = self._fast_start.adjusted(step, dispatch) if self._fast_start else dispatch()
-        seconds, static = time.perf_counter() - began, outcomes[0]
-        if simulation.inputs.timeline.is_due(step, simulation.inputs.scenario.milp_check.every):
-            simulation.watch(step, Work.MILP_CHECK)
-            for at, each in enumerate(simulation.detailed):
-                if each.grid == FACTS and isinstance(each, FactsGrid):
-                    outcomes[at] = milp_checked(each, outcomes[at], static)
-        for each in simulation.comparisons:
-            simulation.watch(step, Work.COMPARISONS)
-            schedule = static.schedule and with_late_stops(
-                static.schedule, each, simulation.horizon, step
-            )
-            outcomes.append(self._outcome(each, step, common, schedule, static))
-        for each, outcome in zip(simulation.grids, outcomes, strict=True):
-            each.advance(outcome)
-        return ClearedInterval(step, simulation.service, tuple(outcomes), seconds)
-
-    def _dispatch(self, step: int, common: IntervalData) -> list[Outcome]:
-        first, *others = self._simulation.detailed
-        static = self._outcome(first, step, common, first.schedule, None)
-        return [
-            static,
-            *(self._outcome(each, step, common, each.schedule, static) for each in others),
-        ]
-
-    def _outcome(
-        self,
-        grid: SimulatedGrid,
-        step: int,
-        common: IntervalData,
-        schedule: DayAheadSchedule | None,
-        static: Outcome | None,
-    ) -> Outcome:
-        """Where the static grid pays a penalty, every other grid may too."""
-        data = schedule.applied(common, self._simulation.system, step) if schedule else common
-        if static:
-            data = data.as_soft_as(static.dispatch.level)
-        return Outcome(grid.grid, step, grid.dispatch(data, static), schedule)
+            interval = self._own.clear(step, None)
+            if variants := [each.clear(step, interval.outcomes[0]) for each in self._variants]:
+                interval = replace(interval, variants=tuple(variants))
+            clock.announce(interval)
 
     def publish_totals(self) -> dict[str, Any]:
         return self._summary
 
     def save(self) -> Saved:
-        return {each.grid.name: each.save() for each in self._simulation.grids}
+        return {each.grid.name: each.save() for each in self._grids}
 
     def restore(self, saved: Saved) -> None:
-        for each in self._simulation.grids:
+        for each in self._grids:
             each.restore(saved[each.grid.name])
+
+
+class _Market:
+    """The grids of one network: the scenario's own, or a variant's."""
+
+    def __init__(self, simulation: SimulationState) -> None:
+        self._simulation, inputs = simulation, simulation.inputs
+        may_start = inputs.commits and not inputs.follows_commitment
+        has_fast_starts = may_start and inputs.scenario.commitment.fast_start
+        self._fast_start = FastStart(simulation) if has_fast_starts else None
+
+    def clear(self, step: int, static: Outcome | None) -> ClearedInterval:
+        """A variant is given the static grid's outcome."""
+        simulation, began = self._simulation, time.perf_counter()
+        simulation.watch(step, Work.VARIANTS if static else Work.DISPATCH)
+        works = simulation.service.generator
+        if simulation.inputs.follows_commitment:
+            follow(simulation.detailed[0], simulation.static.schedule, step, works)
+        common = simulation.intervals.real_time(step, simulation.service)
+        dispatch = partial(self._dispatch, step, common, static)
+        outcomes = self._fast_start.adjusted(step, dispatch) if self._fast_start else dispatch()
+        seconds, static = time.perf_counter() - began, static or outcomes[0]
+        if simulation.inputs.timeline.is_due(step, simulation.inputs.scenario.milp_check.every):
+            simulation.watch(step, Work.MILP_CHECK)
+            for at, each in enumerate(simulation.detailed):
+                if isinstance(each, FactsGrid) and (each.grid == FACTS or len(each.sced.devices)):
+                    outcomes[at] = milp_checked(each, outcomes[at], static)
+        for each in simulation.comparisons:
+            simulation.watch(step, Work.COMPARISONS)
+            follow(each, static.schedule, step, works)
+            outcomes.append(each.outcome(step, common, static))
+        for each, outcome in zip(simulation.grids, outcomes, strict=True):
+            each.advance(outcome)
+        return ClearedInterval(step, simulation.service, tuple(outcomes), seconds)
+
+    def _dispatch(self, step: int, common: IntervalData, static: Outcome | None) -> list[Outcome]:
+        first, *others = self._simulation.detailed
+        found = first.outcome(step, common, static)
+        return [found, *(each.outcome(step, common, found) for each in others)]
 
 
 def _security(simulation: SimulationState) -> dict[str, Any]:

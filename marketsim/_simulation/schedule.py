@@ -66,12 +66,6 @@ class CommitmentSchedule:
         on[period:, unit] = self.planned[period:, unit]
         return replace(self, on=on)
 
-    def with_status(self, period: int, before: Bools, now: Bools) -> "CommitmentSchedule":
-        """With this status in one period, and that in the one before it."""
-        status = np.vstack([self.was_on, self.on])
-        status[period : period + 2] = before, now
-        return replace(self, on=status[1:], was_on=status[0])
-
     @cached_property
     def _ramps_allowed(self) -> Floats:
         """How many periods' ramp above its minimum a unit may be, to start and stop in time."""
@@ -95,6 +89,7 @@ class Positions:
     running: Bools
     lmp: Floats
     congestion_price: Floats  # its part of the LMP
+    lossless_price: Floats  # the LMP less its loss part; NaN on an island with nothing on it
     reserve_price: Floats
     energy_mwh: Floats  # at the start of each period, and at the end of the last
     energy_price: Floats
@@ -115,6 +110,7 @@ class Positions:
             dispatch.data.running,
             lmp,
             lmp - energy - loss,
+            np.where(dispatch.data.energised(), lmp - loss, np.nan),
             dispatch.reserve_price,
             np.vstack([dispatch.state_before.energy_mwh, dispatch.energy_mwh]),
             dispatch.stored_energy_price,

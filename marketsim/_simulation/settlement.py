@@ -1,5 +1,6 @@
 """Two settlements: day-ahead positions at day-ahead prices, and departures at real-time prices."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from marketsim._arrays import Bools, Floats
 from marketsim._formulation.reserves import reserve_offers
 from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.outcome import ClearedInterval, Outcome
+from marketsim._simulation.rent import branch_earnings, supplied_losses_mw
 from marketsim._simulation.schedule import Positions
 from marketsim._simulation.state import SimulationState
 
@@ -60,8 +62,10 @@ class Settlement(Listener):
         hour = (outcome.step - schedule.first_step) // schedule.steps_per_hour
         sold = {name: getattr(planned, name)[hour] for name in _QUANTITIES}
         departures = {name: getattr(actual, name)[0] - mw for name, mw in sold.items()}
-        sold["losses_mw"] = self._supplied_losses_mw(sold["flow_mw"])
-        departures["losses_mw"] = self._supplied_losses_mw(actual.flow_mw[0]) - sold["losses_mw"]
+        sold["losses_mw"] = supplied_losses_mw(self._network, sold["flow_mw"])
+        departures["losses_mw"] = (
+            supplied_losses_mw(self._network, actual.flow_mw[0]) - sold["losses_mw"]
+        )
         # Buying back the flow on a line between two islands is congestion, not a loss.
         island, ends = dispatch.data.topology.island, self._case.branches
         sold["is_in_island"] = np.ones(len(ends))
@@ -77,13 +81,12 @@ class Settlement(Listener):
             earned = self._pay(books, market, mw, cleared, t, _shares(taken_mw))
             books["today"]["generator"] += earned * is_covered
 
-        cost, co2 = (dispatch.unit_cost + outcome.start_stop_cost) * hours, units.co2_t_per_h
+        cost = (dispatch.unit_cost + outcome.start_stop_cost) * hours
         planned_cost = units.costs.rate(sold["generator_mw"], planned.running[hour])
         books["network"]["planned_cost"] += planned_cost.sum() * hours
         generator["cost"] += cost
         generator["energy_mwh"] += actual.generator_mw[0] * hours
-        generator["co2_t"] += co2.rate(actual.generator_mw[0], actual.running[0]) * hours
-        generator["co2_t"] += schedule.switching_cost(co2, outcome.step)
+        generator["co2_t"] += outcome.co2_t
         variable = self._inputs.actual.variable
         generator["curtailed_mwh"][variable] += dispatch.unused_mw(variable) * hours
         books["storage"]["energy_mwh"] += actual.storage_mw[0] * hours
@@ -106,22 +109,13 @@ class Settlement(Listener):
         books["load"][energy] -= mw["served_mw"] * price
         books["load"][reserve] -= for_reserve.sum() * shares
         # The rent comes from the flows, not as the remainder, so balanced books prove something.
-        books["network"][market] += self._kept(mw, price).sum() + mw["link_injection_mw"] @ price
+        kept = partial(branch_earnings, self._network, mw["flow_mw"], mw["losses_mw"])
+        books["network"][market] += kept(price).sum() + mw["link_injection_mw"] @ price
         if self._network.has_losses:
-            surplus = (
-                self._kept(mw, price - cleared.congestion_price[t] * hours) @ mw["is_in_island"]
-            )
+            surplus = kept(price - cleared.congestion_price[t] * hours) @ mw["is_in_island"]
             books["loss_surplus"][market] += surplus
             books["network"][market] -= surplus
         return for_energy + for_reserve
-
-    def _supplied_losses_mw(self, flow_mw: Floats) -> Floats:
-        return self._network.losses_mw(flow_mw) * self._network.has_losses
-
-    def _kept(self, mw: Account, price: Floats) -> Floats:
-        """What each branch earns from its flow at these prices, less what it loses."""
-        spread = price[self._case.branches.to_bus] - price[self._case.branches.from_bus]
-        return mw["flow_mw"] * spread - mw["losses_mw"] * self._network.loss_prices(price)
 
     def _make_whole(self, books: Books) -> None:
         """Uplift: no unit ends a day with a loss, except variable ones and consumers."""

@@ -1,19 +1,20 @@
 """A run: the processes that its scenario calls for, and its checkpoints."""
 
-from dataclasses import replace
-
 from threadpoolctl import threadpool_limits
 
 from marketsim._data.inputs import Inputs
-from marketsim._inputs.outages import random_outages
+from marketsim._merging import merged
 from marketsim._simulation.checks import AcCheck
-from marketsim._simulation.clock import Activity, Clock, Phase, Process, Saved
+from marketsim._simulation.clock import Activity, Clock, Listener, OfVariant, Phase, Process, Saved
+from marketsim._simulation.congestion import Congestion
 from marketsim._simulation.day_ahead import DayAhead
+from marketsim._simulation.each_device import EachDevice
 from marketsim._simulation.events import Events
 from marketsim._simulation.headline import Headline
 from marketsim._simulation.packing import pack, unpack
 from marketsim._simulation.real_time import RealTime
 from marketsim._simulation.recorder import Recorder, Watch
+from marketsim._simulation.rights import RightsSettlement
 from marketsim._simulation.settlement import Settlement
 from marketsim._simulation.state import SimulationState
 from marketsim._simulation.tables import Tables
@@ -24,9 +25,8 @@ class Simulation:
     """It keeps its compiled models from one `run` to the next, and nothing else."""
 
     def __init__(self, inputs: Inputs, recorder: Recorder, watch: Watch = lambda *_: None) -> None:
-        inputs = replace(inputs, outages=inputs.outages + random_outages(inputs, inputs.devices))
         self.state = SimulationState(inputs, recorder, watch)
-        self.tables = Tables(self.state)
+        self.tables = list(map(Tables, self.state.with_variants))
         self._processes = _processes(self.state, self.tables)
         self._without_a_past = self.save()
 
@@ -52,8 +52,7 @@ class Simulation:
             raise failure.at(inputs.timeline.label(clock.step)) from failure
 
     def checkpoint(self, steps_done: int) -> None:
-        processes = self._processes.values()
-        summary = {key: value for each in processes for key, value in each.publish_totals().items()}
+        summary = merged(*(each.publish_totals() for each in self._processes.values()))
         self.state.recorder.checkpoint(steps_done, saved := self.save(), summary)
         self.restore(saved)
 
@@ -65,18 +64,32 @@ class Simulation:
             process.restore(unpack(saved[name]))
 
 
-def _processes(simulation: SimulationState, tables: Tables) -> dict[str, Process]:
+def _processes(simulation: SimulationState, tables: list[Tables]) -> dict[str, Process]:
+    """At one time they act in this order, so a variant finds the static grid's plan made."""
+    processes = {"real_time": RealTime(simulation), "headline": Headline(simulation.inputs)}
+    processes |= _on_one_network(simulation, tables[0])
+    for place, variant in enumerate(simulation.variants):
+        for name, process in _on_one_network(variant, tables[1 + place]).items():
+            own = OfVariant(process, place) if isinstance(process, Listener) else process
+            processes[f"{variant.inputs.device_grid.name}/{name}"] = own
+    return processes
+
+
+def _on_one_network(simulation: SimulationState, tables: Tables) -> dict[str, Process]:
     inputs = simulation.inputs
     processes = {
         "events": Events(simulation),
-        "real_time": RealTime(simulation),
         "tables": tables,
-        "headline": Headline(inputs),
+        "congestion": Congestion(simulation),
     }
     if inputs.day_ahead is not None:
         processes["day_ahead"] = DayAhead(simulation)
     if inputs.settles:
         processes["settlement"] = Settlement(simulation)
+    if len(inputs.rights):
+        processes["rights"] = RightsSettlement(simulation)
     if inputs.scenario.ac_check.every:
         processes["ac_check"] = AcCheck(inputs, simulation.recorder)
+    if inputs.scenario.compare.each_device:
+        processes["each_device"] = EachDevice(simulation)
     return processes

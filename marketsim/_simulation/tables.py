@@ -9,7 +9,7 @@ from marketsim._formulation.reserves import reserve_offers
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.changes import Changes, Status
 from marketsim._simulation.clock import Listener, Saved
-from marketsim._simulation.headline import loss_columns
+from marketsim._simulation.interval_row import IntervalRow
 from marketsim._simulation.outcome import ClearedInterval
 from marketsim._simulation.state import SimulationState
 
@@ -19,17 +19,21 @@ class Tables(Listener):
         inputs, case = simulation.inputs, simulation.inputs.case
         self._inputs, self._recorder = inputs, simulation.recorder
         self.changes = Changes(inputs, self._recorder)
+        self._row = None if inputs.changes else IntervalRow(inputs)  # It has the variants' too.
         # At a seam, the changes are logged only once the part before it has ended.
         self.seam: int | None = None
         self.at_seam: Status | None = None
         counts = len(case.generators), len(case.branches), len(case.links), len(case.stores)
         self._units, self._branches, self._links, self._stores = (np.arange(n) + 1 for n in counts)
         self._products = np.array([product.name for product in inputs.reserves], dtype=object)
+        self._interfaces = np.array(case.interfaces.name, dtype=object)
         product, unit = reserve_offers(simulation.system)
         self._offers = {"reserve": self._products[product], "generator": unit + 1}
 
     def read(self, interval: ClearedInterval) -> None:
-        self._interval(interval)
+        counts = self._log_changes(interval)
+        if self._row:
+            self._recorder.row("intervals", interval.step, **self._row.of(interval), **counts)
         for outcome in interval.detailed:
             where = interval.step, outcome.grid.name, outcome.dispatch
             self._violations(*where)
@@ -46,25 +50,13 @@ class Tables(Listener):
     def restore(self, saved: Saved) -> None:
         self.changes.restore(saved)
 
-    def _interval(self, interval: ClearedInterval) -> None:
-        facts, variable = interval.facts, self._inputs.actual.variable
-        row: dict[str, Any] = {f"{each.grid.name}_cost": each.cost for each in interval.outcomes}
-        for outcome in interval.detailed:
-            name, dispatch = outcome.grid.name, outcome.dispatch
-            row[f"{name}_penalty"], row[f"{name}_status"] = dispatch.penalty, dispatch.status
-            if len(variable):
-                row[f"{name}_curtailment_mw"] = float(dispatch.unused_mw(variable).sum())
-        self.changes.add_to_record(facts)
-        if interval.step == self.seam:
-            self.at_seam = Status.of(interval)
-            self.changes.follow(self.at_seam)
-        else:
-            row |= self.changes.log(interval.step, Status.of(interval))
-        row["load_mw"] = float(facts.dispatch.data.load_mw[0].sum())
-        row["saving"] = (row["static_cost"] - row["facts_cost"]) * self._inputs.timeline.hours
-        row["sign_source"] = facts.dispatch.with_devices.sign_source
-        row["solve_seconds"] = interval.seconds
-        self._recorder.row("intervals", interval.step, **row, **loss_columns(interval))
+    def _log_changes(self, interval: ClearedInterval) -> dict[str, int]:
+        self.changes.add_to_record(interval.facts)
+        if interval.step != self.seam:
+            return self.changes.log(interval.step, Status.of(interval))
+        self.at_seam = Status.of(interval)
+        self.changes.follow(self.at_seam)
+        return {}
 
     def _violations(self, step: int, grid: str, dispatch: Dispatch) -> None:
         for violation in dispatch.violations:
@@ -74,6 +66,8 @@ class Tables(Listener):
                 row["bus"] = int(self._inputs.case.buses.number[index])
             elif violation.kind == "reserve":
                 row["reserve"] = self._products[index]
+            elif violation.kind == "interface":
+                row["interface"] = self._interfaces[index]
             else:
                 row["branch"] = index + 1
             self._recorder.row("violations", step, grid=grid, **row)
@@ -107,6 +101,10 @@ class Tables(Listener):
                 block("reserve_awards", **self._offers, mw=dispatch.value("award")[0])
         if "flows" in stored:
             block("flows", branch=self._branches, mw=dispatch.flow_mw[0])
+            if len(rated := self._inputs.actual.rated):
+                block("ratings", branch=rated + 1, rating_mw=data.ratings.normal_mw[0, rated])
+        if len(self._interfaces) and ("flows" in stored or "prices" in stored):
+            block("interfaces", interface=self._interfaces, **_interface_columns(dispatch))
         if "prices" in stored:
             lmp, energy, loss = np.where(data.energised(), dispatch.prices(), np.nan)
             parts = {"energy": energy, "congestion": lmp - energy - loss, "loss": loss}
@@ -115,3 +113,13 @@ class Tables(Listener):
                 required, short = data.reserve_mw[0], dispatch.value("shortfall")[0]
                 mw = {"requirement_mw": required, "provided_mw": required - short}
                 block("reserves", reserve=self._products, **mw, price=dispatch.reserve_price[0])
+
+
+def _interface_columns(dispatch: Dispatch) -> dict[str, Column]:
+    interfaces = dispatch.system.case.interfaces
+    price = np.zeros(len(interfaces))
+    for limit in dispatch.binding_limits:
+        if limit.kind == "interface":
+            price[limit.element] += limit.shadow_price
+    limits = {"min_mw": interfaces.min_mw, "max_mw": interfaces.max_mw}
+    return {"mw": interfaces.direction @ dispatch.flow_mw[0], **limits, "shadow_price": price}

@@ -89,7 +89,8 @@ class SplitRun:
     def _append(self, stretch: Stretch) -> None:
         content, counts = read_json(self._place(stretch) / CONTENT), dict[str, int]()
         if stretch.warm_up_from is not None:
-            states = self._saved, content["warm"], Status(**unpack(content["at_seam"]))
+            first = [Status(**unpack(each)) for each in content["at_seam"]]
+            states = self._saved, content["warm"], first
             self._saved, counts = cross_seam(self._simulation, stretch.first, *states)
         for table, step, fields in content["rows"]:
             is_first = table == "intervals" and step == stretch.first

@@ -36,7 +36,7 @@ class _Recorder:
         if table in self.parts:
             self.parts[table].append(step, grid, columns)
 
-    def whole(self, table: str, columns: Mapping[str, Column]) -> None:
+    def whole(self, table: str, columns: Mapping[str, Column], variant: str = "") -> None:
         """Totals are published once the stretches are joined."""
 
     def checkpoint(self, steps_done: int, state: Saved, summary: dict[str, Any]) -> None:
@@ -94,13 +94,15 @@ def _content(
     simulation: Simulation, recorder: _Recorder, folder: Path, stretch: Stretch, saved: Saved | None
 ) -> dict[str, Any]:
     inputs, tables, content = simulation.state.inputs, simulation.tables, dict[str, Any]()
-    recorder.rows, recorder.parts, tables.seam = [], {}, None
+    recorder.rows, recorder.parts = [], {}
+    for each in tables:  # No step of the warm-up is the seam.
+        each.seam = None if stretch.warm_up_from is None else stretch.first
     if stretch.warm_up_from is not None:
         simulation.run(stretch.warm_up_from, stretch.first, None)
         content["warm"] = saved = simulation.save()
-        recorder.rows, tables.seam = [], stretch.first
+        recorder.rows = []
     for table in filter(is_large, planned_columns(inputs)):
         recorder.parts[table] = Parts(folder / table, table, inputs, stretch.first)
     simulation.run(stretch.first, stretch.end, saved and without_sums(saved))
-    content |= {"rows": recorder.rows, "at_seam": pack(tables.at_seam)}
+    content |= {"rows": recorder.rows, "at_seam": [pack(each.at_seam) for each in tables]}
     return content | {"state": simulation.save()}

@@ -3,7 +3,6 @@
 import numpy as np
 
 from marketsim._arrays import Ints
-from marketsim._data.devices import Devices, variable_reactances
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._network.network import Network, dc_network
@@ -31,10 +30,6 @@ def candidates(inputs: Inputs, network: Network, place: Place) -> Ints:
         cause = f"{place.count} devices, but only {allowed.sum()} branches {kind}"
         raise InputError(f"{where('facts', 'place', 'count')}: {cause}")
     return np.flatnonzero(allowed)
-
-
-def devices_on(branch: Ints, place: Place) -> Devices:
-    return variable_reactances(branch, *place.range, place.max_step or np.inf)
 
 
 def ranked(inputs: Inputs, place: Place) -> Ints:

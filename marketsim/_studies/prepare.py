@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from marketsim._arrays import Floats
 from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
@@ -14,7 +15,7 @@ from marketsim._inputs.outages import check_device_events
 from marketsim._network.ac import require_library
 from marketsim._network.network import dc_network
 from marketsim._network.topology import Topology
-from marketsim._studies.placement import candidates, devices_on, ranked
+from marketsim._studies.placement import candidates, ranked
 from marketsim._studies.siting import site
 
 
@@ -27,7 +28,8 @@ def validate(inputs: Inputs) -> list[str]:
         candidates(inputs, network, scenario.facts.place)
     if scenario.ac_check.every:
         require_library(scenario.where("ac_check"))
-    forward_mw, backward_mw = flow_limits_mw(topology, Ratings.of(case.branches, 1))[:, 0]
+    lowest = Ratings.of(case.branches, 1).rerated(inputs.actual.rated, _lowest_ratings_mw(inputs))
+    forward_mw, backward_mw = flow_limits_mw(topology, lowest)[:, 0]
     shut = -backward_mw > forward_mw
     if shut.any():
         cause = "no flow keeps both the angle limits and the rating"
@@ -56,7 +58,14 @@ def validate(inputs: Inputs) -> list[str]:
             notes.append("The devices are placed for the intact grid, without the contingencies.")
         if scenario.compare.transport or scenario.compare.copper_plate:
             notes.append("The transport model and the copper plate leave out the contingencies.")
+    if scenario.co2_price and not case.generators.emit:
+        notes.append("No unit has a CO2 rate, so co2_price changes nothing.")
     return notes
+
+
+def _lowest_ratings_mw(inputs: Inputs) -> Floats:
+    versions = filter(None, (inputs.actual, inputs.forecast, inputs.day_ahead))
+    return np.min([each.rating_mw.min(axis=0) for each in versions], axis=0)
 
 
 def place_devices(inputs: Inputs) -> tuple[Devices, dict[str, Any] | None]:
@@ -65,6 +74,17 @@ def place_devices(inputs: Inputs) -> tuple[Devices, dict[str, Any] | None]:
     if place is None:
         return inputs.devices, None
     outcome = asdict(site(inputs, place)) if place.rule == "optimal" else {}
-    devices = devices_on(outcome.pop("branch") if outcome else ranked(inputs, place), place)
-    check_device_events(inputs.scenario, devices)
-    return devices, {"rule": place.rule, **outcome}
+    devices = Devices.alike(outcome.pop("branch") if outcome else ranked(inputs, place), place)
+    case = inputs.case
+    ends = case.buses.number[[case.branches.from_bus, case.branches.to_bus]]
+    lines = [f"{k + 1} ({ends[0, k]}-{ends[1, k]})" for k in devices.branch]
+    return devices, {"rule": place.rule, "lines": lines, **outcome}
+
+
+def with_placed_devices(inputs: Inputs) -> tuple[Inputs, dict[str, Any]]:
+    """The inputs with every grid's devices, and the summary's entries on placing them."""
+    devices, placements = zip(*map(place_devices, inputs.with_variants), strict=True)
+    check_device_events(inputs := inputs.with_devices(devices))
+    own, *others = ({"placement": each} if each else {} for each in placements)
+    names = (grid.name for grid in inputs.all_grids.variants)
+    return inputs, own | {"variants": dict(zip(names, others, strict=True))}

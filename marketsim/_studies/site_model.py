@@ -8,7 +8,8 @@ import numpy as np
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.devices import Devices
-from marketsim._formulation.device_kinds import DEVICE_KINDS
+from marketsim._formulation.device_kinds import DEVICE_KINDS, reactance_per_setpoint
+from marketsim._formulation.interfaces import InterfaceLimits
 from marketsim._formulation.limits import BranchLimits
 from marketsim._formulation.losses import LossyFlows
 from marketsim._formulation.monitored import MonitoredKeys, merged
@@ -31,7 +32,8 @@ class _Snapshot:
         state = replace(instance.state, setpoints=np.zeros(len(devices)))
         self.sced, self.problem = sced, sced.problem(replace(instance, state=state))
         self._signs = flow_signs(self.problem, static)
-        self._most_mw = most_flow_mw(static.problem, devices.low.min())[devices.branch]
+        least_change = (devices.low * reactance_per_setpoint(devices)).min()
+        self._most_mw = most_flow_mw(static.problem, least_change)[devices.branch]
         self._loss_tangent = cache(self._flows_and_prices)
         self._convex, self._bounding = sced, self.problem  # They give the lower bounds.
         if self.problem.has_losses:
@@ -59,6 +61,9 @@ class _Snapshot:
             if isinstance(limits.family, BranchLimits):
                 _, branch, device, side = limits.keys.T
                 np.add.at(price, branch, dual[limits.rows] * side * (device < 0))
+            elif isinstance(limits.family, InterfaceLimits):
+                _, interface, _, side = limits.keys.T
+                price += (dual[limits.rows] * side) @ limits.family.direction[interface]
         return price
 
     def relaxation(self, output_mw: Floats, built: list[Bools]) -> Program:
@@ -89,13 +94,19 @@ class _Snapshot:
         """With `built` binary, s the static flow's sign and M the most that the line carries:
 
         low * M * built <= s * u <= high * M * built,   flow against s <= M * (1 - built)
+
+        Where u is a constant times the set-point, s is that constant's sign and M its size, and
+        the flow is free.
         """
         devices, ranges = self._bounding.devices, self._bounding.ranges
         built, signs, most_mw = program.integers, self._signs, self._most_mw
+        if devices.at_no_flow.any():
+            signs, most_mw = np.where(devices.at_no_flow > 0, 1, -1), np.abs(devices.at_no_flow)
         series, against = devices.series + first_column, devices.closed_half(signs) + first_column
         program.add_rows([(signs, series), (-ranges.high * most_mw, built)], upper=0)
         program.add_rows([(-signs, series), (ranges.low * most_mw, built)], upper=0)
-        program.add_rows([(1, against), (most_mw, built)], upper=most_mw)
+        if devices.per_flow.any():
+            program.add_rows([(1, against), (most_mw, built)], upper=most_mw)
 
     def _bounds(self, problem: Problem, built: Bools | None) -> BoundsAndCosts:
         if built is None:
@@ -139,7 +150,8 @@ class SiteModel:
         for snapshot in self._snapshots:
             if (found := snapshot.solve(built)) is None:
                 return None
-            mw = self._kind.mw_per_setpoint(found.flow_mw[0], found.system.network.susceptance_mw)
+            susceptance = np.nan_to_num(found.system.network.susceptance_mw, posinf=0)
+            mw = self._kind.mw_per_setpoint(found.flow_mw[0], susceptance)
             costs.append(found.objective)
             cost_per_setpoint = snapshot.series_prices(found) * mw
             savings.append(-np.outer(self._range, cost_per_setpoint).min(axis=0))

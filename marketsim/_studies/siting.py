@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from marketsim._arrays import Floats, Ints
+from marketsim._data.devices import Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import RunError
 from marketsim._formulation.monitored import MonitoredKeys
@@ -13,10 +14,10 @@ from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.sced import Markets
 from marketsim._scenario.schema import Place
 from marketsim._solver.mip import relative_gap
-from marketsim._studies.placement import candidates, devices_on
+from marketsim._studies.placement import candidates
 from marketsim._studies.site_model import SiteModel
 from marketsim._studies.snapshots import Snapshots, typical_steps
-from marketsim._studies.subsets.base import Evaluation, Goal, cheaper
+from marketsim._studies.subsets.base import Evaluation, Goal, cheaper, noise
 from marketsim._studies.subsets.big_m import most_flow_mw
 from marketsim._studies.subsets.proof import prove
 from marketsim._studies.subsets.search import descend, explore, without_idle
@@ -33,7 +34,8 @@ class Siting:
 
     branch: Ints
     status: str  # optimal, screened, bounded or time_limit
-    gap: float
+    gap: float  # as a share of the cost
+    gap_share_of_saving: float | None  # None: the devices save nothing
     cost: float
     bound: float  # for the candidates alone, each with the direction of its static flow
     static_cost: float
@@ -51,9 +53,10 @@ def site(inputs: Inputs, place: Place) -> Siting:
     topology = statics[0].data.topology
     eligible = candidates(inputs, topology.network, place)
     eligible = eligible[~topology.is_bridge[eligible]]
-    # The MILP has no valid form for a line whose flow nothing bounds.
-    most_mw = np.max([most_flow_mw(static.problem, place.range[0]) for static in statics], axis=0)
-    branch = eligible[np.isfinite(most_mw[eligible])]
+    branch = eligible
+    if place.range:  # The MILP has no valid form for a reactance whose flow nothing bounds.
+        most_mw = np.max([most_flow_mw(each.problem, place.range[0]) for each in statics], axis=0)
+        branch = eligible[np.isfinite(most_mw[eligible])]
 
     cost = bound = static_cost = float(np.mean([static.objective for static in statics]))
     chosen = branch[:0]
@@ -70,6 +73,7 @@ def site(inputs: Inputs, place: Place) -> Siting:
         chosen,
         status,
         relative_gap(cost, bound),
+        max(cost - bound, 0) / (static_cost - cost) if static_cost - cost > noise(cost) else None,
         cost,
         bound,
         static_cost,
@@ -127,7 +131,7 @@ class _Screen:
         return np.sort(self._branch[np.argsort(-score, kind="stable")[:size]])
 
     def _model(self, branch: Ints, chosen: Ints) -> tuple[SiteModel, Evaluation]:
-        devices = devices_on(branch, self._place).without_max_step()
+        devices = Devices.alike(branch, self._place).without_max_step()
         model = SiteModel(self._markets, self._statics, devices, self._limits)
         return model, _confirmed(model.evaluate(frozenset(branch.searchsorted(chosen).tolist())))
 

@@ -29,13 +29,14 @@ class Snapshots:
         return dcopf(self._sced, self._data(step), self._state)
 
     def of_case(self) -> Dispatch:
-        """The case as it stands: its own load, every unit's full range, no reserves."""
+        """The case as it stands: its own load and ratings, every unit's full range, no reserves."""
         case, data = self._inputs.case, self._data(0)
         floor_mw = data.floor_mw.copy()
         floor_mw[:, self._inputs.actual.variable] = 0
         data = replace(
             data,
             load_mw=(case.buses.load_mw + case.buses.shunt_mw)[None],
+            ratings=self._intervals.case_ratings(1),
             floor_mw=floor_mw,
             ceiling_mw=case.generators.max_mw * data.running,
             reserve_mw=0 * data.reserve_mw,

@@ -14,6 +14,7 @@ from marketsim._scenario.scenario import Scenario
 from marketsim._sweep.jobs import Combination, Job
 from marketsim._workers.chains import Failure
 
+_NO_FIGURES = "format_version", "economics_scaled_up"
 _ALWAYS = (
     "complete",
     "intervals",
@@ -81,11 +82,21 @@ def as_cell(value: Any) -> Any:
 
 
 def figures_of(summary: dict[str, Any]) -> dict[str, Any]:
-    """A summary's single figures, with the siting result's and the number of warnings."""
-    placement = {f"placement_{key}": value for key, value in summary.get("placement", {}).items()}
-    figures = {
-        key: value
-        for key, value in (summary | placement).items()
-        if isinstance(value, int | float | None) and key != "format_version"
-    }
+    """A summary's single figures, those of each variant, and the number of warnings."""
+    figures = _single_figures(summary)
+    for name, own in summary.get("variants", {}).items():
+        figures |= {f"{name}_{key}": value for key, value in _single_figures(own).items()}
     return figures | {"warnings": len(summary["warnings"])}
+
+
+def _single_figures(entries: dict[str, Any]) -> dict[str, Any]:
+    nested = {
+        f"{name}_{key}": value
+        for name in ("placement", "economics")
+        for key, value in entries.get(name, {}).items()
+    }
+    return {
+        key: value
+        for key, value in (entries | nested).items()
+        if isinstance(value, int | float | None) and key not in _NO_FIGURES
+    }

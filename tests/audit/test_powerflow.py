@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -50,14 +51,16 @@ def test_flows_before_and_after_every_outage(seed):
     assert PowerFlow(wires, closed, setpoint).flows(injection) == pytest.approx(expected, abs=1e-7)
 
     contingencies = Contingencies(PowerFlow(wires, closed, 0 * setpoint), rows, devices)
-    blocks = contingencies.all_flows(injection, setpoint[devices])
+    shift = rng.uniform(-0.02, 0.02, 4)
+    wires = replace(wires, shift_rad=wires.shift_rad + np.bincount(devices, shift, len(rows)))
+    blocks = contingencies.all_flows(injection, setpoint[devices], shift)
     found = {outage: flow for block in blocks for outage, flow in zip(*block, strict=True)}
     for outage in rows:
         expected = dense_flows(wires, rows != outage, setpoint, injection)
         assert (outage in found) == (expected is not None)
         if expected is not None:
             assert found[outage] == pytest.approx(expected, abs=1e-6)
-            alone = contingencies.flows(injection, setpoint[devices], outage)
+            alone = contingencies.flows(injection, setpoint[devices], shift, outage)
             assert alone == pytest.approx(expected, abs=1e-6)
 
 

@@ -75,6 +75,8 @@ def solve(case, mw, **changes):
     given = {
         "branch_in_service": case.branches.in_service,
         "reactance_factor": np.ones(len(case.branches)),
+        "added_shift_rad": np.zeros(len(case.branches)),
+        "rating_mw": case.branches.rating_mw,
         "running": case.generators.in_service,
         "generator_mw": np.array(mw, float),
         "load_mw": case.buses.load_mw,

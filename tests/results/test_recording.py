@@ -21,7 +21,7 @@ BRANCHES = np.arange(1, 10)
 def open_writer(tmp_path, *changes, **keys):
     inputs = read_inputs(load_scenario(write_scenario(tmp_path, **keys), changes))
     (tmp_path / "out").mkdir()
-    return RunWriter(tmp_path / "out", inputs, first_checkpoint(inputs, None, []))
+    return RunWriter(tmp_path / "out", inputs, first_checkpoint(inputs, {}, []))
 
 
 def send(writer, step, **changes):

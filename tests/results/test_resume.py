@@ -102,7 +102,7 @@ def test_placed_devices_are_kept_and_not_placed_again(tmp_path, monkeypatch):
     )
     unbroken = simulate(path, tmp_path / "unbroken")
     stop_at(path, tmp_path / "out", 8)
-    monkeypatch.setattr(_run.start, "place_devices", None)
+    monkeypatch.setattr(_run.start, "with_placed_devices", None)
     assert_same_run(simulate(path, tmp_path / "out", resume=True), unbroken)
     assert len(unbroken.events)
 

@@ -7,7 +7,7 @@ import pytest
 from pyomo.core import ConcreteModel, Constraint, Objective, Var, value
 from pyomo.repn import generate_standard_repn
 
-from marketsim._data.devices import variable_reactances
+from marketsim._data.devices import Devices
 from marketsim._formulation.device_kinds import DEVICE_KINDS
 from marketsim._formulation.device_rows import define_devices
 from marketsim._formulation.interval import Instance
@@ -15,6 +15,7 @@ from marketsim._formulation.market import define_market
 from marketsim._formulation.model import GridModel
 from marketsim._sced.sced import Sced
 from marketsim._sced.warm_starts import WarmStart
+from marketsim._scenario.schema import DeviceKeys
 from marketsim._solver.compile import Compiler, parameter
 from tests.support.grids import random_grid
 from tests.support.intervals import Interval
@@ -144,7 +145,7 @@ def test_a_row_that_arrays_cannot_follow_is_refused(row):
 
 def test_problems_that_share_a_model_can_be_solved_in_any_order(tmp_path):
     grid, scales = random_grid(3), [1.0, 0.5, 0.8]
-    interval, devices = Interval(grid, tmp_path), variable_reactances(np.array([0]), 0, 0)
+    interval, devices = Interval(grid, tmp_path), Devices.alike([0], DeviceKeys(range=0))
     sced, state = Sced(interval.markets, devices), interval.builder.first_state(devices)
     data, hard = interval.data, sced.levels(interval.data)[0]
     problems = [

@@ -3,31 +3,35 @@
 from typing import Any
 
 import numpy as np
+from scipy.sparse import lil_array
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._data.case import Branches, Buses, Case, Generators, Links, Stores
+from marketsim._data.case import Branches, Buses, Case, Generators, Interfaces, Links, Stores
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, stack
-from marketsim._inputs.cases.lookup import first_few, name_rows
+from marketsim._inputs.cases.lookup import first_few, index_of_row, name_rows
 from marketsim._inputs.cases.raw_case import STARTS, Columns, RawCase
 
 _REFERENCE, _ISOLATED = 3, 4
 _OVERRIDE = "Set it under network.generators."
 
 
-def build_case(raw: RawCase, first_release: bool) -> Case:
+def build_case(raw: RawCase, co2_price: float, first_release: bool) -> Case:
     """Generator limits may still be infinite: see `limits.bound_generators`."""
     if not 0 < raw.base_mva < np.inf:
         raise InputError(f"{raw.source}: the base MVA is {raw.base_mva:g}, not above 0.")
     buses = _buses(_Table(raw, "bus", raw.buses))
+    branches = _branches(_Table(raw, "branch", raw.branches), buses)
+    units = _Table(raw, "generator", raw.generators)
     return Case(
         source=raw.source,
         base_mva=raw.base_mva,
         buses=buses,
-        branches=_branches(_Table(raw, "branch", raw.branches), buses),
-        generators=_generators(_Table(raw, "generator", raw.generators), buses, first_release),
+        branches=branches,
+        generators=_generators(units, buses, co2_price, first_release),
         links=_links(_Table(raw, "DC line", raw.links), buses),
         stores=_stores(_Table(raw, "storage", raw.stores), buses),
+        interfaces=_interfaces(raw, branches),
         notes=tuple(raw.notes),
     )
 
@@ -159,7 +163,7 @@ def _branches(table: _Table, buses: Buses) -> Branches:
     )
 
 
-def _generators(table: _Table, buses: Buses, first_release: bool) -> Generators:
+def _generators(table: _Table, buses: Buses, co2_price: float, first_release: bool) -> Generators:
     (bus,) = table.connect(buses, "bus")
     if not table.in_service.any():
         raise InputError(f"{table.raw.source}: the case has no generator in service.")
@@ -186,6 +190,18 @@ def _generators(table: _Table, buses: Buses, first_release: bool) -> Generators:
         np.array([table[stage + name] for stage in STARTS])
         for name in ("startup_cost", "startup_co2_t")
     )
+    if co2_price:
+        table["cost"][:] = [
+            cost + co2.scaled(co2_price)
+            for cost, co2 in zip(table["cost"], table["co2"], strict=True)
+        ]
+        table.refuse(
+            np.array([bool(curve.quadratic and curve.kinks) for curve in table["cost"]]),
+            "co2_price would add a piecewise-linear and a quadratic curve, which is not supported. "
+            f"It needs co2_t_per_mwh. {_OVERRIDE}",
+        )
+        table["cost"][~table.in_service] = Curve()
+        startup = startup + co2_price * startup_co2
     hours = np.array([np.zeros(len(bus)), table["warm_after_hours"], table["cold_after_hours"]])
     return Generators(
         name=tuple(table["name"]),
@@ -253,6 +269,18 @@ def _stores(table: _Table, buses: Buses) -> Stores:
         bus=bus,
         **table.take("power_mw", "energy_mwh", "efficiency", "initial_mwh"),
     )
+
+
+def _interfaces(raw: RawCase, branches: Branches) -> Interfaces:
+    listed = list(raw.interfaces.values())
+    direction = lil_array((len(listed), len(branches)))
+    for at, each in enumerate(listed):
+        for row in each.rows:
+            branch = index_of_row(abs(row), len(branches), "branch", raw.source, each.where)
+            for circuit in branches.circuits(branch):
+                direction[at, circuit] += np.sign(row)
+    limits = (np.array([getattr(each, end) for each in listed]) for end in ("min_mw", "max_mw"))
+    return Interfaces(tuple(raw.interfaces), direction.tocsr(), *limits)
 
 
 def _zero_is_no_limit(values: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """One unit's cost curve, from a polynomial or from points, and all of them as `Costs`."""
 
 from bisect import bisect_left, bisect_right
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -40,6 +41,17 @@ class Curve:
             tuple((mw, factor * step) for mw, step in self.kinks),
             self.flaw,
             tuple((mw, factor * cost + plus_linear * mw) for mw, cost in self.points),
+        )
+
+    def __add__(self, other: "Curve") -> "Curve":
+        """The sum of two curves without a flaw."""
+        kinks = Counter(dict(self.kinks))
+        kinks.update(dict(other.kinks))
+        return Curve(
+            self.no_load + other.no_load,
+            self.linear + other.linear,
+            self.quadratic + other.quadratic,
+            tuple(sorted(kinks.items())),
         )
 
     def between(self, low: float, high: float) -> "Curve":

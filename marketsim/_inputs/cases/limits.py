@@ -10,17 +10,18 @@ from marketsim._errors import InputError
 from marketsim._inputs.cases.lookup import name_rows
 
 LOAD_MARGIN = 10  # a profile may multiply the case's load by this before a stand-in can bind
+MOST_RATING_FACTOR = 10  # that a series may give
 
 
-def bound_generators(case: Case) -> Case:
+def bound_generators(case: Case, rating_factor: float) -> Case:
     """Replaces each infinite limit by what the rest of the grid could take or give at most."""
     units = case.generators
     unlimited = np.flatnonzero(np.isinf(units.min_mw) | np.isinf(units.max_mw))
     if not len(unlimited):
         return case
     draw, supply = (np.maximum(mw, 0) * units.in_service for mw in (-units.min_mw, units.max_mw))
-    high = np.where(np.isinf(units.max_mw), _most(case, draw), units.max_mw)
-    low = np.where(np.isinf(units.min_mw), -_most(case, supply), units.min_mw)
+    high = np.where(np.isinf(units.max_mw), _most(case, draw, rating_factor), units.max_mw)
+    low = np.where(np.isinf(units.min_mw), -_most(case, supply, rating_factor), units.min_mw)
     unbounded = np.flatnonzero(np.isinf(low) | np.isinf(high))
     if len(unbounded):
         raise InputError(
@@ -37,7 +38,7 @@ def bound_generators(case: Case) -> Case:
     return replace(case, generators=units, notes=(*case.notes, note))
 
 
-def _most(case: Case, opposite_mw: Floats) -> Floats:
+def _most(case: Case, opposite_mw: Floats, rating_factor: float) -> Floats:
     """The most that each unit can exchange, given how far all units can go the other way."""
     buses, branches, links, at = case.buses, case.branches, case.links, case.generators.bus
 
@@ -54,7 +55,7 @@ def _most(case: Case, opposite_mw: Floats) -> Floats:
 
     # A unit cannot trade with itself, so only the other units' infinite limits count.
     in_grid = np.where(endless.sum() > endless, np.inf, local.sum())
-    rating = np.where(branches.in_service, branches.rating_mw, 0.0)
+    rating = np.where(branches.in_service, rating_factor * branches.rating_mw, 0.0)
     reach = local + by_bus(branches.from_bus, rating) + by_bus(branches.to_bus, rating)
     at_bus = np.where(by_bus(at, endless * 1.0)[at] > endless, np.inf, reach[at])
     return np.minimum(in_grid, at_bus)

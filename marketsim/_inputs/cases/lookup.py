@@ -26,7 +26,7 @@ def find_branch_among(
     """`start` and `end` are bus numbers."""
     row = choice.branch if isinstance(choice, BranchChoice) else choice
     if row is not None:
-        return _index_of_row(row, len(start), "branch", source, where)
+        return index_of_row(row, len(start), "branch", source, where)
     assert isinstance(choice, BranchChoice)
     one, other = choice.from_bus, choice.to_bus
     found = np.flatnonzero(((start == one) & (end == other)) | ((start == other) & (end == one)))
@@ -40,6 +40,28 @@ def find_branch_among(
     return int(found[0])
 
 
+def branch_of_heading(case: Case, heading: str, where: str) -> int:
+    """A column is headed by a branch's name, its row (`24`, `branch 24`) or its buses (`3-6`)."""
+    named = [i for i, name in enumerate(case.branches.name) if name and name == heading]
+    row = re.fullmatch(r"(?:branch|line)?[ _]?(\d{1,18})(?:\.0+)?", heading, re.IGNORECASE)
+    ends = re.fullmatch(r"(\d{1,15}) ?[-\N{EN DASH}] ?(\d{1,15})", heading)
+    if len(named) > 1:
+        raise InputError(f"{where}: branch {name_rows(named)} all have this name.")
+    if row and named and named != [int(row[1]) - 1] and int(row[1]) <= len(case.branches):
+        raise InputError(f"{where}: is both a branch row and the name of {name_rows(named)}.")
+    if named:
+        return named[0]
+    if row:
+        return find_branch(case, int(row[1]), where)
+    if ends:
+        choice = BranchChoice.model_validate({"from": ends[1], "to": ends[2]})
+        return find_branch(case, choice, where)
+    raise InputError(
+        f"{where}: is no branch's row, name or pair of buses, as in 3-6. To give a column to a "
+        "branch whatever its heading, set column and branch."
+    )
+
+
 def find_generator(case: Case, key: int | str, where: str) -> int:
     """By its row or its name. It may be out of service."""
     return find_generator_among(case.generators.name, key, case.source, where)
@@ -47,7 +69,7 @@ def find_generator(case: Case, key: int | str, where: str) -> int:
 
 def find_generator_among(names: Sequence[str], key: int | str, source: str, where: str) -> int:
     if not isinstance(key, str):
-        return _index_of_row(key, len(names), "generator", source, where)
+        return index_of_row(key, len(names), "generator", source, where)
     text, plain = key.strip(), _plain(key)
     found = [i for i, name in enumerate(names) if name and name == text] or [
         i for i, name in enumerate(names) if name and _plain(name) == plain
@@ -59,7 +81,7 @@ def find_generator_among(names: Sequence[str], key: int | str, source: str, wher
             raise InputError(
                 f"{where}: {text!r} is both a generator row and the name of {name_rows(found)}."
             )
-        return _index_of_row(row, len(names), "generator", source, where)
+        return index_of_row(row, len(names), "generator", source, where)
     if len(found) > 1:
         raise InputError(f"{where}: generator {name_rows(found)} are all named {text!r}.")
     if not found:
@@ -97,7 +119,7 @@ def _plain(name: str) -> str:
     return normalize("NFKC", name).strip().casefold()
 
 
-def _index_of_row(row: int, count: int, kind: str, source: str, where: str) -> int:
+def index_of_row(row: int, count: int, kind: str, source: str, where: str) -> int:
     if not 1 <= row <= count:
         raise InputError(f"{where}: {source} has no {kind} row {row}; its rows are 1 to {count}.")
     return int(row) - 1

@@ -8,7 +8,16 @@ from marketsim._inputs.cases.curves import NO_COST, Curve, piecewise, polynomial
 from marketsim._inputs.cases.lookup import name_rows
 from marketsim._inputs.cases.matlab.expressions import Value
 from marketsim._inputs.cases.matlab.statements import evaluate
-from marketsim._inputs.cases.raw_case import BRANCH, BUS, GENERATOR, LINK, Columns, RawCase, columns
+from marketsim._inputs.cases.raw_case import (
+    BRANCH,
+    BUS,
+    GENERATOR,
+    LINK,
+    Columns,
+    RawCase,
+    RawInterface,
+    columns,
+)
 
 # A raw case's column, by its 1-based place in MATPOWER's table.
 _BUS = {"number": 1, "type": 2, "load_mw": 3, "load_mvar": 4, "shunt_mw": 5, "shunt_mvar": 6}
@@ -68,8 +77,10 @@ def read_matpower(fields: dict[str, Value], source: str) -> RawCase:
     file.labels("branch_name", branches["name"])
     file.labels("gen_name", generators["name"])
     file.labels("genfuel", generators["fuel"])
+    interfaces = _interfaces(file)
     file.account_for_the_rest()
-    return RawCase(source, float(base.item()), buses, branches, generators, links, notes=file.notes)
+    tables = buses, branches, generators, links
+    return RawCase(source, float(base.item()), *tables, notes=file.notes, interfaces=interfaces)
 
 
 class _File:
@@ -118,6 +129,23 @@ class _File:
 
 def _pick(layout: dict, table: Floats, places: dict[str, int]) -> Columns:
     return columns(layout, len(table), **{name: table[:, n - 1] for name, n in places.items()})
+
+
+def _interfaces(file: _File) -> dict[str, RawInterface]:
+    """As in MATPOWER, one that mpc.if.lims leaves out has no limit."""
+    members, found = file.table("if.map", 2, required=False), {}
+    for row, (number, low, high) in enumerate(file.table("if.lims", 3, required=False)[:, :3], 1):
+        where, name = f"{file.source}, mpc.if.lims row {row}", f"{number:.15g}"
+        rows = members[members[:, 0] == number, 1]
+        if name in found:
+            raise InputError(f"{where}: interface {name} is listed again.")
+        if not len(rows) or not np.isfinite(rows).all() or (rows % 1).any():
+            raise InputError(f"{where}: mpc.if.map needs whole branch rows for interface {name}.")
+        if not low <= high or low == np.inf or high == -np.inf:
+            raise InputError(f"{where}: no flow lies from {low:g} to {high:g} MW.")
+        where = f"{file.source}, mpc.if.map, interface {name}"
+        found[name] = RawInterface([int(each) for each in rows], low, high, where)
+    return found
 
 
 def _read_costs(file: _File, generators: Columns) -> None:

@@ -1,57 +1,123 @@
-"""What the scenario supplies or changes: generator data, ratings and storage."""
+"""What the scenario supplies or changes: generators, branches, interfaces and storage."""
 
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from pydantic import ValidationError
 
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, piecewise, polynomial
-from marketsim._inputs.cases.lookup import find_branch_among, find_generator_among
-from marketsim._inputs.cases.raw_case import STARTS, STORE, RawCase, columns
-from marketsim._inputs.tables import Table, read_table
-from marketsim._scenario.keys import nearest
+from marketsim._inputs.cases.lookup import find_branch_among, find_generator_among, name_rows
+from marketsim._inputs.cases.raw_case import (
+    BRANCH,
+    GENERATOR,
+    STARTS,
+    STORE,
+    Columns,
+    RawCase,
+    RawInterface,
+    columns,
+)
+from marketsim._inputs.entries import entries
 from marketsim._scenario.scenario import Scenario
-from marketsim._scenario.schema import BranchOverride, GeneratorOverride
+from marketsim._scenario.schema import (
+    BranchKeys,
+    BranchOverride,
+    GeneratorKeys,
+    GeneratorOverride,
+    NewBranch,
+    NewGenerator,
+)
 
 _Override = TypeVar("_Override", GeneratorOverride, BranchOverride)
 
 _COPIED = "name", "fuel", "min_mw", "max_mw", "ramp_mw_per_min", "must_run", "shutdown_cost"
-_REMARKS = ("comment", "note", "remark")
-_TEXT_COLUMNS = ["generator", "name", "fuel", "cost_points", "min_up", "min_down"]
-_TEXT_COLUMNS += ["must_run", "in_service"]
-_POINT = re.compile(
-    r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)\s*:\s*([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
-)
 
 
 def apply_overrides(raw: RawCase, scenario: Scenario) -> RawCase:
+    """The lists under `network`. The case's tables are changed in place."""
+    case_rows = len(raw.branches["name"])
+    raw = _with_new_branches(_with_new_generators(raw, scenario), scenario)
     names = tuple(raw.generators["name"])  # the file's, whatever is renamed on the way
     start, end = raw.branches["from_bus"], raw.branches["to_bus"]
     for unit, change, where in _targets(
-        _entries(scenario, "generators", GeneratorOverride, raw.notes),
+        entries(scenario, ("network", "generators"), GeneratorOverride, raw.notes),
         lambda change, where: find_generator_among(names, change.generator, raw.source, where),
     ):
         _change_generator(raw, unit, change, where)
-    for branch, rerating, where in _targets(
-        _entries(scenario, "branches", BranchOverride, raw.notes),
+    for branch, override, where in _targets(
+        entries(scenario, ("network", "branches"), BranchOverride, raw.notes),
         lambda change, where: find_branch_among(start, end, change, raw.source, where),
     ):
-        _change_branch(raw, branch, rerating, where)
-    for rating in ("rating_a", "rating_b", "rating_c"):
-        raw.branches[rating] *= scenario.network.rating_scale
-    return _with_storage(raw, scenario)
+        _change_branch(raw, branch, override, where)
+        for name in ("reactance", "resistance"):
+            if (scale := getattr(override, f"{name}_scale")) is not None:
+                raw.branches[f"{name}_pu"][branch] *= scale
+    raw = _with_interfaces(raw, scenario)
+    counted = {abs(row) for each in raw.interfaces.values() for row in each.rows}
+    if counted and (left_out := sorted(set(range(case_rows + 1, len(start) + 1)) - counted)):
+        rows = name_rows(np.subtract(left_out, 1))
+        raw.notes.append(
+            f"No interface counts the new branch on {rows}; list it if it crosses one."
+        )
+    return raw
+
+
+def _with_new_generators(raw: RawCase, scenario: Scenario) -> RawCase:
+    for unit, where in entries(scenario, ("network", "new_generators"), NewGenerator, raw.notes):
+        _check_bus(raw, unit.bus, where)
+        if unit.name in raw.generators["name"].tolist():
+            raise InputError(f"{where}: there is already a generator named {unit.name!r}.")
+        row = columns(GENERATOR, 1, bus=unit.bus, min_mvar=0, max_mvar=0)
+        at_bus = raw.buses["number"] == unit.bus
+        row["voltage_pu"][:] = raw.buses["voltage_pu"][at_bus][0]
+        raw = replace(raw, generators=_appended(raw.generators, row))
+        _change_generator(raw, -1, unit, where)
+    return raw
+
+
+def _with_new_branches(raw: RawCase, scenario: Scenario) -> RawCase:
+    for line, where in entries(scenario, ("network", "new_branches"), NewBranch, raw.notes):
+        _check_bus(raw, line.from_bus, where)
+        _check_bus(raw, line.to_bus, where)
+        if line.from_bus == line.to_bus:
+            raise InputError(f"{where}: both ends are at bus {line.to_bus}.")
+        ends = {"from_bus": line.from_bus, "to_bus": line.to_bus}
+        row = columns(BRANCH, 1, **ends, reactance_pu=line.x_pu, resistance_pu=line.r_pu)
+        row["name"][:] = line.name or ""
+        raw = replace(raw, branches=_appended(raw.branches, row))
+        _change_branch(raw, -1, line, where)
+    return raw
+
+
+def _appended(table: Columns, row: Columns) -> Columns:
+    return {name: np.append(column, row[name]) for name, column in table.items()}
+
+
+def _check_bus(raw: RawCase, bus: int, where: str) -> None:
+    kind = raw.buses["type"][raw.buses["number"] == bus]
+    if not len(kind) or kind[0] == 4:
+        cause = "is isolated in" if len(kind) else "is not in"
+        raise InputError(f"{where}: bus {bus} {cause} {raw.source}.")
+
+
+def _with_interfaces(raw: RawCase, scenario: Scenario) -> RawCase:
+    """A listed one takes the place of any that has its name."""
+    listed: dict[str, RawInterface] = {}
+    for position, each in enumerate(scenario.network.interfaces or ()):
+        where = scenario.where("network", "interfaces", position)
+        if each.name in listed:
+            raise InputError(f"{where}: two interfaces are named {each.name}.")
+        listed[each.name] = RawInterface(each.branches, each.min_mw, each.max_mw, where)
+    return replace(raw, interfaces=raw.interfaces | listed)
 
 
 def _targets(
-    entries: Iterator[tuple[_Override, str]], find: Callable[[_Override, str], int]
+    listed: Iterator[tuple[_Override, str]], find: Callable[[_Override, str], int]
 ) -> Iterator[tuple[int, _Override, str]]:
     seen: dict[int, str] = {}
-    for change, where in entries:
+    for change, where in listed:
         index = find(change, where)
         if index in seen:
             raise InputError(f"{where}: row {index + 1} is already changed by {seen[index]}.")
@@ -59,7 +125,7 @@ def _targets(
         yield index, change, where
 
 
-def _change_generator(raw: RawCase, unit: int, change: GeneratorOverride, where: str) -> None:
+def _change_generator(raw: RawCase, unit: int, change: GeneratorKeys, where: str) -> None:
     table = raw.generators
     if change.in_service is not None:
         table["status"][unit] = change.in_service
@@ -84,7 +150,7 @@ def _change_generator(raw: RawCase, unit: int, change: GeneratorOverride, where:
 
 
 def _changed_cost(
-    curve: Curve, change: GeneratorOverride, limits: tuple[float, float], where: str
+    curve: Curve, change: GeneratorKeys, limits: tuple[float, float], where: str
 ) -> Curve:
     terms = (change.cost_quadratic, change.cost, change.cost_no_load)
     any_term = any(term is not None for term in terms)
@@ -113,7 +179,7 @@ def _changed_cost(
     return curve
 
 
-def _change_branch(raw: RawCase, branch: int, change: BranchOverride, where: str) -> None:
+def _change_branch(raw: RawCase, branch: int, change: BranchKeys, where: str) -> None:
     table = raw.branches
     if change.in_service is not None:
         table["status"][branch] = change.in_service
@@ -132,70 +198,14 @@ def _change_branch(raw: RawCase, branch: int, change: BranchOverride, where: str
         table["rating_b"][branch] = table["rating_c"][branch] = emergency
 
 
-def _with_storage(raw: RawCase, scenario: Scenario) -> RawCase:
+def with_storage(raw: RawCase, scenario: Scenario) -> RawCase:
     if scenario.storage is None:
         return raw
     stores = columns(STORE, len(scenario.storage))
     for row, store in enumerate(scenario.storage):
-        kind = raw.buses["type"][raw.buses["number"] == store.bus]
-        if not len(kind) or kind[0] == 4:
-            cause = "is isolated in" if len(kind) else "is not in"
-            where = scenario.where("storage", row, "bus")
-            raise InputError(f"{where}: bus {store.bus} {cause} {raw.source}.")
+        _check_bus(raw, store.bus, scenario.where("storage", row, "bus"))
         for key in ("bus", "power_mw", "energy_mwh", "efficiency"):
             stores[key][row] = getattr(store, key)
         stores["name"][row] = store.name or ""
         stores["initial_mwh"][row] = store.initial * store.energy_mwh
     return replace(raw, stores=stores)
-
-
-def _entries(
-    scenario: Scenario, key: str, kind: type[_Override], notes: list[str]
-) -> Iterator[tuple[_Override, str]]:
-    """Each override with its place, from the scenario's list or from the table that it names."""
-    given = getattr(scenario.network, key)
-    if not isinstance(given, Path):
-        for row, change in enumerate(given):
-            yield change, scenario.where("network", key, row)
-        return
-    table = read_table(given)
-    found = _match_columns(table, given, list(kind.annotations()))
-    cells = {name: _cells(table, name, column) for name, column in found.items()}
-    notes.extend(table.notes if len(table) else [f"{given.name} has no rows, so changes nothing."])
-    for row in range(len(table)):
-        entry = {name: values[row] for name, values in cells.items() if values[row] is not None}
-        try:
-            yield kind.model_validate(entry), table.where(row)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            name = str(problem["loc"][0]) if problem["loc"] else ""
-            cause = problem["msg"].removeprefix("Value error, ")
-            if problem["type"] == "missing":
-                cause = f"{name} is not given"
-            raise InputError(f"{table.where(row, found.get(name))}: {cause}") from None
-
-
-def _match_columns(table: Table, path: Path, keys: list[str]) -> dict[str, int]:
-    found = {key: column for key in keys if (column := table.find(key)) is not None}
-    for column, heading in enumerate(table.header):
-        if column not in found.values() and heading.lower().removesuffix("s") not in _REMARKS:
-            guess = nearest(heading, [key for key in keys if key not in found])
-            hint = f"Did you mean {guess}?" if guess else f"The columns are {', '.join(keys)}."
-            raise InputError(f"{path}: column {column + 1}, {heading!r}, is not known. {hint}")
-    return found
-
-
-def _cells(table: Table, name: str, column: int) -> list[Any]:
-    """A column as a scenario file would give it, with None for an empty cell."""
-    if name not in _TEXT_COLUMNS:
-        return [None if np.isnan(number) else number for number in table.numbers(column).tolist()]
-    texts = table.text(column)
-    if name != "cost_points":
-        return [text or None for text in texts]
-    for row, text in enumerate(texts):
-        if not re.fullmatch(rf"(?:{_POINT.pattern}(?:[\s;|]+|,\s+|$))*", text):
-            raise InputError(
-                f"{table.where(row, column)}: expected MW:cost pairs with decimal points, "
-                f"such as '20:450 50.5:1200', not {text!r}"
-            )
-    return [_POINT.findall(text) or None for text in texts]

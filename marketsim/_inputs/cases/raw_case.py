@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -124,6 +124,14 @@ def numbered_groups(kind: str, labels: Sequence[str]) -> Columns:
 
 
 @dataclass(frozen=True)
+class RawInterface:
+    rows: Sequence[int]  # of its branches. A negative one counts against its own direction.
+    min_mw: float
+    max_mw: float
+    where: str
+
+
+@dataclass(frozen=True)
 class RawCase:
     source: str
     base_mva: float
@@ -133,3 +141,12 @@ class RawCase:
     links: Columns = field(default_factory=lambda: columns(LINK, 0))
     stores: Columns = field(default_factory=lambda: columns(STORE, 0))
     notes: list[str] = field(default_factory=list)
+    interfaces: dict[str, RawInterface] = field(default_factory=dict)  # by name
+
+    def copy(self) -> "RawCase":
+        """Overrides and checks change the tables in place."""
+        tables: dict[str, Any] = {
+            name: {key: column.copy() for key, column in getattr(self, name).items()}
+            for name in ("buses", "branches", "generators", "links", "stores")
+        }
+        return replace(self, **tables, notes=list(self.notes))

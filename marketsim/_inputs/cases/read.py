@@ -1,6 +1,7 @@
 """From a scenario to its case: find, read, override, check."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from marketsim._data.case import Case
@@ -10,11 +11,11 @@ from marketsim._inputs.cases.build import build_case
 from marketsim._inputs.cases.circuits import with_single_circuits
 from marketsim._inputs.cases.egret import read_egret
 from marketsim._inputs.cases.json_file import parse_json
-from marketsim._inputs.cases.limits import bound_generators
+from marketsim._inputs.cases.limits import MOST_RATING_FACTOR, bound_generators
 from marketsim._inputs.cases.locate import MAX_CASE_MB, case_path, pypsa_files
 from marketsim._inputs.cases.matlab.mat_file import read_mat_file
 from marketsim._inputs.cases.matpower import evaluate_case, read_matpower
-from marketsim._inputs.cases.overrides import apply_overrides
+from marketsim._inputs.cases.overrides import apply_overrides, with_storage
 from marketsim._inputs.cases.pandapower import read_pandapower
 from marketsim._inputs.cases.powermodels import read_powermodels
 from marketsim._inputs.cases.psse import read_psse
@@ -30,15 +31,29 @@ _MATPOWER = re.compile(r"^[ \t]*(?:function\b|mpc\.\w+[ \t]*=)", re.MULTILINE)
 
 
 def read_case(scenario: Scenario, first_release: bool = False) -> Case:
-    """The grid, with the scenario's overrides, rating_scale and storage applied."""
+    """The grid, with all that the scenario changes in it."""
+    return finished_case(overridden_case(scenario, first_release), scenario, first_release)
+
+
+def overridden_case(scenario: Scenario, first_release: bool) -> RawCase:
+    """The case with the scenario's lists applied. A variant's own lists may follow."""
     source = scenario.network.case
     try:
         raw = _read_raw(case_path(scenario), source, scenario.commitment.cold_starts, first_release)
     except ArithmeticError:
         raise InputError(f"{source}: holds a number too large or too small to use.") from None
-    raw = apply_overrides(raw, scenario)
+    if scenario.network.interfaces is not None:
+        raw = replace(raw, interfaces={})
+    return with_storage(apply_overrides(raw, scenario), scenario)
+
+
+def finished_case(raw: RawCase, scenario: Scenario, first_release: bool = False) -> Case:
+    raw = raw.copy()
+    for rating in ("rating_a", "rating_b", "rating_c"):
+        raw.branches[rating] *= scenario.network.rating_scale
     raw = raw if first_release else with_single_circuits(raw, scenario)
-    return bound_generators(build_case(raw, first_release))
+    case = build_case(raw, scenario.co2_price, first_release)
+    return bound_generators(case, MOST_RATING_FACTOR if scenario.network.ratings else 1)
 
 
 def _read_raw(path: Path, source: str, cold_starts: bool, first_release: bool) -> RawCase:

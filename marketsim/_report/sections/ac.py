@@ -28,6 +28,7 @@ _CHARTS = (
 def ac_check(run: StoredRun) -> Section | None:
     if not run.has("ac_checks") or not len(log := run.results.ac_checks):
         return None
+    log = run.without_variants(log)
     log = log.assign(step=run.clock.steps_of(log["time"])).drop(columns="time")
     checks = log.set_index(["step", "grid"]).astype(float).unstack("grid")
     both = checks[checks["converged"].eq(1).all(axis=1)]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from marketsim._arrays import Floats
+from marketsim._data.devices import KINDS, Kind
 from marketsim._report import charts
 from marketsim._report.clock import MOST_POINTS
 from marketsim._report.formats import (
@@ -25,7 +26,21 @@ from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
 
 _MOST_CELLS = 300_000
-_RANGE_STEP = 0.01  # the stored values are per unit of range, far outside where they hold
+# The stored values are per unit of range, far outside where they hold.
+_RANGE_STEPS = {"reactance": 0.01, "phase_shifter": 1.0, "sssc": 0.01}
+_AGAINST = (
+    "Higher (green) pushes power towards the line's first bus, and lower (purple) its second."
+)
+_SETPOINTS = {  # the quantity, a caption, and the decimals that are shown
+    "range": (
+        "Change of reactance",
+        "The change of each line's reactance. Lower (purple) draws power onto the line; "
+        "higher (green) pushes it away.",
+        1,
+    ),
+    "shift_deg": ("Phase shift", f"The angle that each phase shifter adds. {_AGAINST}", 2),
+    "voltage_pu": ("Injected voltage", f"The voltage that each SSSC injects. {_AGAINST}", 4),
+}
 _LOWER, _HIGHER = "#762A83", "#6DB86B"  # dark and light, so they differ in grey too
 _RULES = {
     "utilization": "on the most heavily loaded lines",
@@ -46,25 +61,32 @@ def devices(run: StoredRun) -> Section:
     table = run.results.devices
     blocks: list[Block] = []
     if placement := run.summary.get("placement"):
-        blocks.append(_placement(placement))
+        blocks.append(_placement(placement, table["kind"].eq("reactance").all()))
     if len(table):
         worth = table[["value_of_min", "value_of_max"]].sum(axis=1).to_numpy().round(6)
         ranked = table.assign(label=run.branch_labels(table["branch"]))
         ranked = ranked.iloc[np.argsort(-worth, kind="stable")]
-        blocks += [_setpoints(run, ranked), _table(run, ranked)]
+        by_kind = [(KINDS[kind], own) for kind, own in ranked.groupby("kind", sort=False)]
+        blocks += [_setpoints(run, kind, own, len(by_kind) > 1) for kind, own in by_kind]
+        blocks.append(_table(run, ranked))
+        if ranked[["mvar", "lost_without"]].notna().any(axis=None):
+            blocks.append(_ratings(ranked))
     elif not placement:
         blocks.append(Note("To add devices, list them in `facts.devices` or use `facts.place`."))
     return Section("devices", "Devices", blocks)
 
 
-def _placement(placement: dict[str, Any]) -> Note:
+def _placement(placement: dict[str, Any], has_directions: bool) -> Note:
     text = f"The devices were placed {_RULES[placement['rule']]} (`{placement['rule']}`)."
     if "status" not in placement:
         return Note(text)
     ending = _ENDINGS.get(placement["status"], "ended")
     text += f" After {amount(placement['seconds'])} s it {ending}."
     if placement.get("gap") is not None:
-        text += f" Its gap is {fine_percent(placement['gap'])}, with flow directions held"
+        text += f" Its gap is {fine_percent(placement['gap'])}"
+        if (share := placement.get("gap_share_of_saving")) is not None:
+            text += f" of the cost and {fine_percent(share)} of the saving"
+        text += ", with flow directions held" * has_directions
         if placement.get("candidates", 0) < placement.get("eligible", 0):
             text += (
                 f", over the {placement['candidates']:,} of {placement['eligible']:,} lines "
@@ -100,32 +122,34 @@ def furthest_setpoints(run: StoredRun, size: int) -> Floats:
     return np.where(high >= -low, high, low)
 
 
-def _setpoints(run: StoredRun, table: pd.DataFrame) -> Chart:
+def _setpoints(run: StoredRun, kind: Kind, table: pd.DataFrame, is_mixed: bool) -> Chart:
+    title = f"Set-points: {kind.label}" if is_mixed else "Set-points"
+    quantity, meaning, decimals = _SETPOINTS[kind.key]
     clock, labels = run.clock, list(table["label"])
     size = min(clock.steps, clock.fold(min(MOST_POINTS, _MOST_CELLS // len(labels) + 1)))
-    percents = 100 * furthest_setpoints(run, size)[table.index]
+    shown = kind.scale * furthest_setpoints(run, size)[table.index]
     if clock.steps == 1:
-        colours = [_HIGHER if value > 0 else _LOWER for value in percents[:, 0]]
-        series = [charts.Series("Set-point", _HIGHER, percents[:, 0])]
-        unit = "Change of reactance (%)"
-        return charts.bars("Set-points", labels, unit, series, rows="Branch", colours=colours)
-    reach = max(100 * float(np.abs(table[["min", "max"]].to_numpy()).max()), 1.0)
+        colours = [_HIGHER if value > 0 else _LOWER for value in shown[:, 0]]
+        series = [charts.Series("Set-point", _HIGHER, shown[:, 0])]
+        unit = f"{quantity} ({kind.unit.strip()})"
+        return charts.bars(title, labels, unit, series, rows="Branch", colours=colours)
+    reach = kind.scale * float(np.abs(table[["min", "max"]].to_numpy()).max()) or 1.0
     edges = np.append(np.arange(0, clock.steps, size), clock.steps)
     trace = {
         "type": "heatmap",
         "x": clock.positions(edges),
-        "z": charts.numbers(percents, 1),
+        "z": charts.numbers(shown, decimals),
         "zmin": -reach,
         "zmax": reach,
         "colorscale": [[0, _LOWER], [0.5, "#F4F4F4"], [1, _HIGHER]],
         "ygap": 1 if len(labels) <= 60 else 0,
         "colorbar": {
-            **{"orientation": "h", "thickness": 9, "outlinewidth": 0, "ticksuffix": "%"},
+            **{"orientation": "h", "thickness": 9, "outlinewidth": 0, "ticksuffix": kind.unit},
             **{"lenmode": "pixels", "len": 220, "x": 1, "xanchor": "right"},
             **{"y": 1, "yanchor": "bottom", "ypad": 8},
         },
         # Plotly puts a row's tick text, where it has one, in place of y.
-        "hovertemplate": "%{y}<br>%{x}<br>%{z:+.1f}%<extra></extra>",
+        "hovertemplate": f"%{{y}}<br>%{{x}}<br>%{{z:+.{decimals}f}}{kind.unit}<extra></extra>",
     }
     x_axis = charts.time_axis(clock)
     x_axis["title"]["standoff"] = 24  # under a colour bar, Plotly forgets the ticks' height
@@ -134,20 +158,18 @@ def _setpoints(run: StoredRun, table: pd.DataFrame) -> Chart:
         "yaxis": charts.row_axis(labels, "Branch"),
         "height": charts.rows_height(len(labels), 17) + 20,
     }
-    caption = (
-        "The change of each line's reactance. Lower (purple) draws power onto the line; "
-        "higher (green) pushes it away."
-    )
+    caption = meaning
     if size > 1:
         period = duration(size * clock.hours)
         caption += f" Each cell covers {period} and shows the set-point furthest from nominal."
-    return Chart("Set-points", {"data": [trace], "layout": layout}, caption, wide=True)
+    return Chart(title, {"data": [trace], "layout": layout}, caption, wide=True)
 
 
 def _table(run: StoredRun, table: pd.DataFrame) -> Table:
     hours = run.clock.steps * run.clock.hours
-    ranges = zip(table["min"], table["max"], strict=True)
-    lower, higher = (table[f"value_of_{side}"] * _RANGE_STEP for side in ("min", "max"))
+    ranges = zip(table["min"], table["max"], table["kind"].map(KINDS), strict=True)
+    step = table["kind"].map(_RANGE_STEPS)
+    lower, higher = (table[f"value_of_{side}"] * step for side in ("min", "max"))
     money = partial(fixed, digits=2 if max(lower.max(), higher.max()) >= 1 else 4, prefix="$")
     columns = [
         Column("Branch", table["label"]),
@@ -157,11 +179,30 @@ def _table(run: StoredRun, table: pd.DataFrame) -> Table:
         Column("Time at upper limit", table["hours_at_max"] / hours, percent),
         Column("Moves", table["moves"], count),
         Column("Reversals", table["reversals"], count),
-        Column("Range", [f"{setpoint(low)} to {setpoint(high)}" for low, high in ranges]),
+        Column(
+            "Range", [f"{setpoint(low, of)} to {setpoint(high, of)}" for low, high, of in ranges]
+        ),
     ]
     caption = (
         "A value is what one more percentage point of range on that side would have saved over "
         "the run, at the margin. It is not what the device saves: one that seldom reaches its "
         "limits ranks low here, and may still be the one that would be missed most."
     )
+    if table["kind"].ne("reactance").any():
+        caption += " A point is one degree for a phase shifter, and 0.01 p.u. for an SSSC."
     return Table("What more range would be worth", columns, caption, wide=True)
+
+
+def _ratings(table: pd.DataFrame) -> Table:
+    table = table.sort_values("lost_without", ascending=False, kind="stable")
+    columns = [
+        Column("Branch", table["label"]),
+        Column("Kind", [KINDS[kind].label for kind in table["kind"]]),
+        Column("Rating (MVAr)", table["mvar"], amount),
+    ]
+    if table["lost_without"].isna().all():
+        caption = "With compare.each_device, this shows the saving that is lost without each."
+        return Table("Each device", columns, caption)
+    columns.append(Column("Saving lost without it", table["lost_without"], dollars))
+    caption = "Devices stand in for each other or work together, so these do not add up."
+    return Table("Each device", columns, caption)

@@ -36,6 +36,7 @@ def settlement(run: StoredRun) -> Section | None:
     books = run.summary.get("settlement")
     if not books or not run.has("settlement") or not len(rows := run.results.settlement):
         return None
+    rows = run.without_variants(rows)
     profit = rows.pivot(index=["kind", "id", "name"], columns="grid", values="profit").fillna(0.0)
     gain = (profit["facts"] - profit["static"]).rename("gain").reset_index()
     by_kind = gain.groupby("kind")["gain"].sum()
@@ -98,7 +99,7 @@ def fuels(run: StoredRun) -> Section | None:
         if run.clock.steps > 1:
             blocks.append(charts.stacked("Generation on the FACTS grid", run.clock, "MW", stack))
     if run.has("settlement") and len(books := run.results.settlement):
-        books = books[books["kind"] == "generator"]
+        books = run.without_variants(books[books["kind"] == "generator"])
         if has_fuels and by_fuel.empty:
             keys = [fuel.to_numpy()[books["id"] - 1], books["grid"]]
             by_fuel = books["energy_mwh"].groupby(keys).sum().unstack()

@@ -1,25 +1,31 @@
 """Congestion and prices on each grid."""
 
 import numpy as np
+import pandas as pd
 
 from marketsim._report import charts
 from marketsim._report.charts import over_time
 from marketsim._report.formats import count, hundredths, percent
 from marketsim._report.page import Block, Column, Note, Section, Table
+from marketsim._report.sections.rent import rent_blocks
 from marketsim._report.stored import StoredRun, largest
 
 _AT_LIMIT = 0.9999  # of the rating
+_LEAST_MW = 1e-9
 _MOST_LINES = 12
 
 
 def congestion(run: StoredRun) -> Section:
     blocks = _congestion(run) if run.has("flows") else [run.how_to_store("flows")]
-    return Section("congestion", "Congestion", blocks)
+    return Section("congestion", "Congestion", [*rent_blocks(run), *blocks])
 
 
 def _congestion(run: StoredRun) -> list[Block]:
     branches, clock = run.results.branches, run.clock
     rows, rating = branches["branch"].to_numpy(), branches["rating_mw"].to_numpy()
+    varying = _varying_ratings(run)
+    rating = rating.copy()
+    rating[varying.columns - 1] = varying.mean()
     rated = np.isfinite(rating) & (rating > 0) & branches["in_service"].to_numpy()
     if not rated.any():
         return [Note("No branch has a rating.")]
@@ -27,6 +33,8 @@ def _congestion(run: StoredRun) -> list[Block]:
     full, total, peak = np.zeros((3, len(run.grids.names), len(rows)))
     for slab in run.slabs("flows", "branch", rows, "mw"):
         loading = np.fmax(np.abs(slab.values) * per_mw, 0.0)
+        now_mw = np.fmax(varying.to_numpy()[slab.steps], _LEAST_MW)
+        loading[..., varying.columns - 1] = np.abs(slab.values[..., varying.columns - 1]) / now_mw
         full += (loading >= _AT_LIMIT).sum(axis=1)
         total += loading.sum(axis=1)
         peak = np.maximum(peak, loading.max(axis=1))
@@ -47,7 +55,7 @@ def _congestion(run: StoredRun) -> list[Block]:
     columns = [
         Column("Branch", labels),
         Column("Device", np.where(has_device, "yes", "")),
-        Column("Rating (MW)", rating[worst], count),
+        Column("Mean rating (MW)" if varying.size else "Rating (MW)", rating[worst], count),
         *(
             Column(run.labels[grid], own[worst], percent)
             for grid, own in zip(run.grids.names, mean, strict=True)
@@ -57,6 +65,14 @@ def _congestion(run: StoredRun) -> list[Block]:
         charts.bars(title, labels[:shown], unit, series, caption, rows="Branch"),
         Table("Mean loading of the most congested lines", columns),
     ]
+
+
+def _varying_ratings(run: StoredRun) -> pd.DataFrame:
+    """The static grid's, by interval and branch."""
+    logs = run.chunks("ratings", "grid", "branch", "rating_mw") if run.has("ratings") else ()
+    static = (log[log["grid"] == "static"] for log in logs)
+    wide = [log.pivot(index="step", columns="branch", values="rating_mw") for log in static]
+    return pd.concat(wide) if wide else pd.DataFrame(np.empty((run.clock.steps, 0)))
 
 
 def prices(run: StoredRun) -> Section:

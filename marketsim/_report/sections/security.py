@@ -20,6 +20,7 @@ _VIOLATIONS = {
     "shortage": "Load not served",
     "surplus": "Surplus generation",
     "overload": "Overload",
+    "interface": "Interface overload",
     "contingency": "Overload after an outage",
     "reserve": "Reserve shortfall",
 }
@@ -30,7 +31,7 @@ _MODES = {
 
 
 def violations(run: StoredRun) -> Section | None:
-    place = ["kind", "bus", "branch", "reserve"]
+    place = ["kind", "bus", "branch", "reserve", "interface"]
     found = tally(
         run.chunks("violations", "grid", *place, "mw", "penalty"),
         ["grid", *place],
@@ -75,7 +76,7 @@ def _place(run: StoredRun, violation: Any) -> str:
         return "Branch " + run.branch_labels([violation.branch])[0]
     if pd.notna(violation.bus):
         return "Bus " + run.bus_labels([violation.bus])[0]
-    return str(violation.reserve)
+    return str(violation.reserve or violation.interface)
 
 
 def contingencies(run: StoredRun) -> Section | None:

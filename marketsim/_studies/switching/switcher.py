@@ -9,6 +9,7 @@ import numpy as np
 
 from marketsim._arrays import Ints
 from marketsim._formulation.branches import Angles
+from marketsim._formulation.interfaces import InterfaceLimits
 from marketsim._formulation.interval import Instance
 from marketsim._formulation.limits import BranchLimits
 from marketsim._sced.dispatch import Dispatch
@@ -58,8 +59,9 @@ class _Interval:
         self._lines = np.flatnonzero(data.topology.conducts & ~data.topology.is_bridge)
         self._incumbent = self._closed = closed
         self._members: Members = frozenset()
-        # The angle form has branch limits alone. With any others it is only a relaxation.
-        self._is_exact = all(type(m.family) is BranchLimits for m in closed.problem.model.limits)
+        # The angle form has these limits alone. With any others it is only a relaxation.
+        families = {type(each.family) for each in closed.problem.model.limits}
+        self._is_exact = families <= {BranchLimits, InterfaceLimits}
 
     def solve(self, last_open: Ints) -> Switched:
         goal, lines = self._goal, self._lines
