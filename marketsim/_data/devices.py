@@ -1,6 +1,8 @@
 """The series devices of a grid."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import radians, sin
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,13 +16,17 @@ class Kind:
     key: str  # that gives its range in a scenario
     label: str
     unit: str  # of a set-point as it is shown, which is the stored one times `scale`
+    # The voltage in series at a set-point, given the drop across the branch's reactance. Per unit.
+    voltage_pu: Callable[[float, float], float]
     scale: float = 1.0
 
 
 KINDS = {
-    "reactance": Kind("range", "variable reactance", "%", 100),
-    "phase_shifter": Kind("shift_deg", "phase shifter", "\N{DEGREE SIGN}"),
-    "sssc": Kind("voltage_pu", "SSSC", " p.u."),
+    "reactance": Kind("range", "variable reactance", "%", lambda r, drop: r * drop, 100),
+    "phase_shifter": Kind(
+        "shift_deg", "phase shifter", "\N{DEGREE SIGN}", lambda deg, _: 2 * sin(radians(deg) / 2)
+    ),
+    "sssc": Kind("voltage_pu", "SSSC", " p.u.", lambda pu, _: pu),
 }
 
 

@@ -37,8 +37,10 @@ class ContingencyLimits(LimitFamily):
         return data.contingencies is not None
 
     def lodf(self, setpoints: Floats) -> Lodf:
-        change = setpoints * self.devices.per_flow
-        return self._lodf(tuple(change.tolist())) if change.any() else self.contingencies.nominal
+        """A dispatch without devices has no set-points."""
+        if setpoints.any() and (change := setpoints * self.devices.per_flow).any():
+            return self._lodf(tuple(change.tolist()))
+        return self.contingencies.nominal
 
     def violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> tuple[Ints, Floats]:
         keys, violations, limit_mw = [NO_KEYS], [np.empty(0)], instance.data.ratings.emergency_mw

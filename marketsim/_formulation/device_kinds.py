@@ -19,10 +19,6 @@ class DeviceKind(ABC):
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         """u is the set-point times this: a positive multiple of the flow, or a constant."""
 
-    @abstractmethod
-    def voltage_pu(self, setpoint: float, drop_pu: float) -> float:
-        """The voltage that it puts in series, where its branch's reactance drops `drop_pu`."""
-
     def series_range(self, setpoints: Pair, halves: Pair, susceptance: float) -> Pair:
         """The least and the most u, for set-points (low, high) and halves (forward, backward)."""
         low, high = setpoints
@@ -39,9 +35,6 @@ class VariableReactance(DeviceKind):
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         return flow
 
-    def voltage_pu(self, setpoint: float, drop_pu: float) -> float:
-        return setpoint * drop_pu
-
 
 class PhaseShifter(DeviceKind):
     """It adds an angle, in degrees, to its branch's own shift."""
@@ -49,18 +42,12 @@ class PhaseShifter(DeviceKind):
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         return susceptance * math.pi / 180
 
-    def voltage_pu(self, setpoint: float, drop_pu: float) -> float:
-        return 2 * math.sin(math.radians(setpoint) / 2)
-
 
 class Sssc(DeviceKind):
     """At 1 per unit, a voltage in quadrature shifts the angle by as many radians."""
 
     def mw_per_setpoint(self, flow: Expression, susceptance: Expression) -> Expression:
         return susceptance
-
-    def voltage_pu(self, setpoint: float, drop_pu: float) -> float:
-        return setpoint
 
 
 DEVICE_KINDS: dict[str, DeviceKind] = {

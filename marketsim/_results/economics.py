@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from marketsim._arrays import Floats
+from marketsim._data.devices import KINDS
 from marketsim._data.inputs import Inputs
-from marketsim._formulation.device_kinds import DEVICE_KINDS
 from marketsim._results.money import whole_dollars
 
 _DAYS_PER_YEAR, _KVAR_PER_MVAR = 365, 1000
@@ -20,7 +20,7 @@ def rating_mvar(inputs: Inputs) -> Floats:
     rating_mw = np.where(np.isfinite(rating_mw), rating_mw, np.nan)[devices.branch]
     drop_pu = np.abs(case.branches.reactance_pu[devices.branch]) * rating_mw / case.base_mva
     each = zip(devices.kind, np.maximum(-devices.low, devices.high), drop_pu, strict=True)
-    return rating_mw * [DEVICE_KINDS[kind].voltage_pu(most, drop) for kind, most, drop in each]
+    return rating_mw * [KINDS[kind].voltage_pu(most, drop) for kind, most, drop in each]
 
 
 def economics(

@@ -98,7 +98,7 @@ def test_check_says_what_it_understood(tmp_path):
         "6 buses, 8 branches (+1 out), 4 generators (+1 out)",
         "12 intervals of 30min",
         "175.250 to 406.250 MW",  # 0.45 and 1.05 of 385 MW, and the shunt's 2 MW
-        "branch 2 (10 to 30), range -0.3 to +0.3, max_step 0.2",
+        "branch 2 (10 to 30), variable reactance, range -0.3 to +0.3, max_step 0.2",
     ):
         assert words in result.stdout
 

@@ -15,7 +15,7 @@ DEVICES = [{"branch": 2, "range": 0.5}, {"from": 30, "to": 20, "range": [0, 2], 
 
 def test_devices_and_contingencies(tmp_path):
     inputs = small_inputs(tmp_path, facts={"devices": DEVICES}, security={"contingencies": "all"})
-    expected = [1, 2], ["reactance"] * 2, [-0.5, 0], [0.5, 2], [np.inf, 0.05]
+    expected = [1, 2], ["reactance"] * 2, [-0.5, 0], [0.5, 2], [np.inf, 0.05], [np.nan] * 2
     np.testing.assert_equal(astuple(inputs.devices), expected)
     assert inputs.contingencies.tolist() == [0, 1, 2, 3, 5]
     listed = small_inputs(tmp_path, security={"contingencies": [4, 1, 4]})

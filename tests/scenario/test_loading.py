@@ -102,7 +102,7 @@ def test_a_value_means_what_its_writer_meant(load, text, key, expected):
         (PLACE % ".nan", "expected a number"),
         (PLACE % "0,5", "decimal point"),
         ("facts: {devices: [{from: 1, range: 0.5}]}", r"devices\[0\]: needs either branch"),
-        ("facts: {devices: [{branch: 1}]}", r"devices\[0\].range: is required"),
+        ("facts: {devices: [{branch: 1}]}", r"devices\[0\]: needs exactly one of range, shift_deg"),
         ("facts: {devices: {branch: 1}}", "expected a list"),
         ("dispatch: {signs: two-stage}", r"did you mean two_stage\?"),
         ("dispatch: {penalties: {shortage: inf}}", "finite"),

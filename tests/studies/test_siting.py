@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from marketsim._audit import audit_run
+from marketsim._data.devices import Devices
 from marketsim._run import run_scenario
 from marketsim._studies import siting
-from marketsim._studies.placement import devices_on
 from marketsim._studies.site_model import SiteModel
 from marketsim._studies.snapshots import Snapshots, typical_steps
 from tests.support.grids import random_grid
@@ -51,7 +51,7 @@ def model_of(grid, folder, branch):
     snapshots = Snapshots(inputs)
     statics = [snapshots.of_step(step) for step in range(2)]
     return SiteModel(
-        snapshots.markets, statics, devices_on(branch, inputs.scenario.facts.place), {}
+        snapshots.markets, statics, Devices.alike(branch, inputs.scenario.facts.place), {}
     )
 
 

@@ -1,8 +1,12 @@
 """Seeded small scenarios that mix the features, with ties, tight limits and bad forecasts."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 
+from marketsim._inputs.read import read_inputs
+from marketsim._scenario.scenario import load_scenario
 from tests.support.rts_folder import unit, write_rts
 
 
@@ -128,3 +132,42 @@ def with_losses(scenario, seed):
 def with_range(scenario, share):
     devices = [device | {"range": share} for device in scenario["facts"]["devices"]]
     return scenario | {"facts": scenario["facts"] | {"devices": devices}}
+
+
+def with_options(scenario, seed):
+    """With every kind of device and variant, a rating series, an interface and rights."""
+    random, folder = np.random.default_rng(seed), Path(scenario["load"]["profile"]).parent
+    case = read_inputs(load_scenario(scenario)).case
+    branches, rated = case.branches, np.flatnonzero(np.isfinite(case.branches.rating_mw)) + 1
+    kinds = [{"range": 0.4}, {"shift_deg": [-2, 4]}, {"voltage_pu": 0.03}]
+
+    def devices(count):
+        rows = random.choice(len(branches), min(count, len(branches)), replace=False) + 1
+        return [{"branch": int(row), **kinds[random.integers(3)]} for row in rows]
+
+    times = pd.read_csv(scenario["load"]["profile"])["time"]
+    factors = {str(row): random.uniform(0.7, 1.3, len(times)).round(2) for row in rated[:2]}
+    pd.DataFrame({"time": times, **factors}).to_csv(folder / "ratings.csv", index=False)
+    ratings = {"profile": str(folder / "ratings.csv")} if factors else None
+    mw = round(0.3 * case.buses.load_mw.sum())
+    interfaces = [{"name": "cut", "branches": [1, -2], "min_mw": -mw, "max_mw": mw}]
+    line = {"from": 1, "to": len(case.buses), "x_pu": 0.1, "r_pu": 0.01, "rating_mw": 30}
+    unit = {"bus": 2, "max_mw": 30, "cost": 15, "co2_t_per_mwh": 0.4}
+    variants = {
+        "same": {},
+        "steered": {"facts.devices": devices(2), "capital_cost": 1e5},
+        "line": {"network.new_branches": [line], "facts.devices": devices(1)},
+        "unit": {"network.new_generators": [unit]},
+        "weaker": {"network.rating_scale": 0.7, "network.interfaces": interfaces},
+        "weather": {"network.ratings": ratings},
+        "retired": {"network.generators": [{"generator": 2, "in_service": False}]},
+    }
+    network = random.choice([{}, {"ratings": ratings}, {"interfaces": interfaces}])
+    return scenario | {
+        "network": scenario["network"] | network,
+        "facts": scenario["facts"] | {"devices": devices(random.integers(1, 4))},
+        "variants": {str(n): variants[n] for n in random.choice(list(variants), 3, replace=False)},
+        "compare": scenario.get("compare", {}) | {"each_device": bool(random.random() < 0.3)},
+        "economics": {"cost_per_kvar": 100, "upkeep": 0.02},
+        "transmission_rights": [{"source": 1, "sink": 2, "mw": int(random.integers(5, 80))}],
+    }

@@ -41,7 +41,7 @@ def write_run(folder, steps=4, *, start="2020-01-01", zone=None, name="", summar
         "generators": {"generator": rows, "name": name, "bus": [10, 20, 30], "fuel": name}
         | {"in_service": True, "max_mw": 100},
         "devices": {"branch": [1, 3], "min": -0.5, "max": 0.5, "hours_at_min": 0, "hours_at_max": 0}
-        | {"value_of_min": 0, "value_of_max": 0},
+        | {"value_of_min": 0, "value_of_max": 0, "kind": "reactance"},
     } | tables
     folder.mkdir(exist_ok=True)
     for table, content in tables.items():

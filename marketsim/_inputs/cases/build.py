@@ -275,6 +275,8 @@ def _interfaces(raw: RawCase, branches: Branches) -> Interfaces:
     listed = list(raw.interfaces.values())
     direction = lil_array((len(listed), len(branches)))
     for at, each in enumerate(listed):
+        if each.flaw:
+            raise InputError(f"{each.flaw} To do without it, set network.interfaces.")
         for row in each.rows:
             branch = index_of_row(abs(row), len(branches), "branch", raw.source, each.where)
             for circuit in branches.circuits(branch):

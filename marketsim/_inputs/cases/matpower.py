@@ -137,14 +137,18 @@ def _interfaces(file: _File) -> dict[str, RawInterface]:
     for row, (number, low, high) in enumerate(file.table("if.lims", 3, required=False)[:, :3], 1):
         where, name = f"{file.source}, mpc.if.lims row {row}", f"{number:.15g}"
         rows = members[members[:, 0] == number, 1]
+        flaw = ""
         if name in found:
-            raise InputError(f"{where}: interface {name} is listed again.")
-        if not len(rows) or not np.isfinite(rows).all() or (rows % 1).any():
-            raise InputError(f"{where}: mpc.if.map needs whole branch rows for interface {name}.")
-        if not low <= high or low == np.inf or high == -np.inf:
-            raise InputError(f"{where}: no flow lies from {low:g} to {high:g} MW.")
+            flaw = f"{where}: interface {name} is listed again."
+        elif not np.isfinite(rows).all() or (rows % 1).any():
+            flaw = f"{where}: mpc.if.map needs whole branch rows for interface {name}."
+        elif not low <= high or low == np.inf or high == -np.inf:
+            flaw = f"{where}: no flow lies from {low:g} to {high:g} MW."
+        elif not len(rows):
+            file.notes.append(f"mpc.if.map has no branch for interface {name}, so it is left out.")
+            continue
         where = f"{file.source}, mpc.if.map, interface {name}"
-        found[name] = RawInterface([int(each) for each in rows], low, high, where)
+        found[name] = RawInterface([] if flaw else list(map(int, rows)), low, high, where, flaw)
     return found
 
 

@@ -129,6 +129,7 @@ class RawInterface:
     min_mw: float
     max_mw: float
     where: str
+    flaw: str = ""  # It matters only if the scenario uses the case's interfaces.
 
 
 @dataclass(frozen=True)

@@ -136,9 +136,9 @@ def test_rows_out_of_service_keep_their_place_and_are_not_judged(tmp_path):
 
 
 def test_fields_that_are_not_used_are_mentioned(tmp_path):
-    case = read(write_case(tmp_path, "mpc.if.lims = [1 -5 5]; mpc.bus_name = {'A'};"))
+    case = read(write_case(tmp_path, "mpc.reserves.req = 5; mpc.bus_name = {'A'};"))
     assert "mpc.bus_name is not used" in case.notes[0]
-    assert case.notes[1].endswith("not used: if.")
+    assert case.notes[1].endswith("not used: reserves.")
 
 
 @pytest.mark.parametrize(

@@ -275,10 +275,12 @@ def test_a_mat_file(tmp_path, variables, compressed):
 def test_a_mat_twin_with_names_and_further_fields(tmp_path, twin_cost):
     fields = evaluate_case(path_of(TWIN).read_text(), TWIN)
     names = np.array([[f"bus {n}"] for n in range(300)], object)
-    savemat(tmp_path / "grid.mat", {"mpc": fields | {"bus_name": names, "if": {"map": [1, 2]}}})
+    savemat(
+        tmp_path / "grid.mat", {"mpc": fields | {"bus_name": names, "reserves": {"req": [1, 2]}}}
+    )
     cost, notes = dispatched(tmp_path / "grid.mat")
     assert cost == twin_cost
-    assert "not used: if" in notes
+    assert "not used: reserves" in notes
     assert read(tmp_path / "grid.mat").buses.name[299] == "bus 299"
 
 

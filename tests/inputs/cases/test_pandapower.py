@@ -305,8 +305,9 @@ def test_a_run_of_the_first_release_is_audited_as_that_read_the_file(tmp_path, m
     pp.create_storage(net, 1, 6, 20)
     keys = {"network": {"case": str(saved(tmp_path, net))}, "time": {"interval": "1h"}} | SECURE
     with monkeypatch.context() as patch:
-        read_case = reading.read_case
-        patch.setattr(reading, "read_case", lambda scenario, _: read_case(scenario, True))
+        for name in ("overridden_case", "finished_case"):
+            read = getattr(reading, name)
+            patch.setattr(reading, name, lambda *given, read=read: read(*given[:-1], True))
         results = audited(tmp_path, keys)
     assert not audit_run(results.folder).passed
     edit(results.folder, "summary.json", lambda old: old | {"versions": {"marketsim": "0.1.0"}})
