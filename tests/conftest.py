@@ -8,6 +8,7 @@ from unittest.mock import patch
 
 import pytest
 
+from marketsim import _workers
 from tests.support.runs import wait_until
 
 
@@ -53,3 +54,19 @@ def cluster(tmp_path):
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def in_this_process(monkeypatch):
+    """The last part runs first, so that all of it has to wait. Returns the tasks that ran."""
+    ran = []
+
+    def run(_, chains, __):
+        for chain in reversed(chains):
+            while chain.tasks:
+                ran.append(task := chain.tasks[0])
+                chain.advance(task(chain.passed_on))
+        return []
+
+    monkeypatch.setattr(_workers, "run_in_pool", run)
+    return ran

@@ -139,4 +139,10 @@ def assert_same_run(found, expected):
         untimed = (frame.drop(columns=list(TIMINGS), errors="ignore") for frame in frames)
         pd.testing.assert_frame_equal(*untimed, check_exact=True, obj=table)
     for key in expected.summary.keys() - {*TIMINGS, "folder", "scenario"}:
-        assert found.summary[key] == expected.summary[key], key
+        assert _untimed(found.summary[key]) == _untimed(expected.summary[key]), key
+
+
+def _untimed(entry):
+    if not isinstance(entry, dict):
+        return entry
+    return {key: _untimed(value) for key, value in entry.items() if key not in TIMINGS}

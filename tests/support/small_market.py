@@ -66,3 +66,18 @@ def shed_mwh(results):
 
 def warned(results, words):
     return any(words in warning for warning in results.summary["warnings"])
+
+
+def two_lines(tmp_path, after="", **network):
+    """$10 power reaches the load over two equal lines, the first of 30 MW. The rest costs $30.
+
+    Each line carries 1000 MW per radian. The static grid sends 60 MW, and an hour costs $1,800.
+    """
+    lines = [line(1, 2, rating=30, more=(45, 0)), line(1, 2, rating=100)]
+    case = write_case(tmp_path, after, branch=lines)
+    return {"network": {"case": str(case), **network}, "time": {"interval": "1h"}}
+
+
+def cost_of_sending(mw):
+    """Of an hour on `two_lines`."""
+    return 10 * mw + 30 * (100 - mw)

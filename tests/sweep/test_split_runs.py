@@ -13,7 +13,6 @@ import psutil
 import pytest
 
 import marketsim
-from marketsim import _workers
 from marketsim._audit import audit_run
 from marketsim._inputs.read import read_inputs
 from marketsim._results.tables import WAITING
@@ -40,22 +39,6 @@ from tests.support.tampering import add, edit
 FREE = {"devices": [{"branch": 2, "range": 0.3}, {"branch": 6, "range": 0.4}]}
 LONG = {"time": {"start": "2024-03-01", "duration": "4h", "interval": "1min"}}
 LONG |= {"output": {"checkpoint_intervals": 10}}
-
-
-@pytest.fixture
-def in_this_process(monkeypatch):
-    """The last part runs first, so that all of it has to wait. Returns the tasks that ran."""
-    ran = []
-
-    def run(_, chains, __):
-        for chain in reversed(chains):
-            while chain.tasks:
-                ran.append(task := chain.tasks[0])
-                chain.advance(task(chain.passed_on))
-        return []
-
-    monkeypatch.setattr(_workers, "run_in_pool", run)
-    return ran
 
 
 def broken(results):

@@ -86,7 +86,7 @@ def _placement(placement: dict[str, Any], has_directions: bool) -> Note:
         text += f" Its gap is {fine_percent(placement['gap'])}"
         if (share := placement.get("gap_share_of_saving")) is not None:
             text += f" of the cost and {fine_percent(share)} of the saving"
-        text += ", with flow directions held" * has_directions
+        text += ", with flow directions held" if has_directions else ""
         if placement.get("candidates", 0) < placement.get("eligible", 0):
             text += (
                 f", over the {placement['candidates']:,} of {placement['eligible']:,} lines "
