@@ -39,9 +39,12 @@ def _show_variants(summary: Summary, options: dict[str, Summary]) -> None:
 
 def _show_economics(entries: dict[str, Summary]) -> None:
     columns = {
-        "annual_net_saving": "Net saving a year",
-        "break_even_capital_cost": "Break-even cost",
+        "annual_net_saving": "Net a year",
+        "break_even_capital_cost": "Break-even",
     }
+    first = next(iter(entries.values()))
+    if has_days := len(entries) > 1 and first["lowest_day"] is not None:
+        columns = {"lowest_day": "Worst day", "highest_day": "Best day"} | columns
     if is_priced := any(each["capital_cost"] is not None for each in entries.values()):
         columns |= {"capital_cost": "Capital cost", "net_present_value": "NPV"}
     rows = []
@@ -54,12 +57,8 @@ def _show_economics(entries: dict[str, Summary]) -> None:
             rows[-1].append(never if years is None else f"{years:,.1f} y")
     header = ["Grid", *columns.values(), *["Payback"] * is_priced]
     show_table(rows, header, right=range(1, len(header)))
-    remarks = {_label(name): own["scaled_up"] for name, own in entries.items() if own["scaled_up"]}
-    if len(set(remarks.values())) == 1:
-        say(next(iter(remarks.values())))
-    else:
-        for name, remark in remarks.items():
-            say(f"{name}: {remark}")
+    if remark := first["scaled_up"]:
+        say(remark.partition(" Single days")[0] if has_days else remark)
 
 
 def _show_rights(rights: Summary) -> None:

@@ -9,6 +9,7 @@ from marketsim._cli.terminal import complain, say, show_table
 from marketsim._data.grids import grids_of
 from marketsim._results.locked import still_open
 from marketsim._results.money import whole_dollars
+from marketsim._results.sweeps import variants_in
 from marketsim._results.tables import REPORT, SWEEP_TABLE
 
 if TYPE_CHECKING:
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 50
 _MOST_DAYS = 14
+_MOST_RANKED = 3
 Row = tuple[str, str, str]
 
 
@@ -114,7 +116,13 @@ def _siting(placement: dict[str, Any]) -> Iterator[Row]:
     if "lines" not in placement:  # No device was placed, or an earlier release wrote the run.
         return
     lines = placement["lines"]
-    yield "Devices placed", f"{len(lines):,}", f"on branch {', '.join(lines)}" if lines else ""
+    named = lines if placement["rule"] == "optimal" else lines[:_MOST_RANKED]
+    more = f" and {len(lines) - len(named):,} more" if named != lines else ""
+    yield (
+        "Devices placed",
+        f"{len(lines):,}",
+        f"on branch {', '.join(named)}{more}" if lines else "",
+    )
     if placement.get("gap") is not None:
         share, status = placement["gap_share_of_saving"], placement["status"].replace("_", " ")
         if share is None:
@@ -129,20 +137,25 @@ def _siting(placement: dict[str, Any]) -> Iterator[Row]:
 
 def show_sweep(sweep: "Sweep", quiet: bool) -> None:
     rows, warned = [], 0
+    finished = [each for each in sweep.outcomes.values() if isinstance(each, dict)]
+    variants = variants_in(dict.fromkeys(key for figures in finished for key in figures))
     for combination in sweep.combinations:
         figures = sweep.outcome(combination)
-        cells = ["failed", "", "", "", ""]
+        cells = ["failed", *[""] * (4 + len(variants))]
         if isinstance(figures, dict):
             static, saving = figures["static_total"], figures["saving_total"]
             cells = [_dollars(static), _dollars(figures["facts_total"]), _dollars(saving)]
             cells.append(f"{round(100 * saving / abs(static), 3) + 0:.3f}%" if static else "")
             cells.append(_dollars(figures["net_saving_total"]))
+            nets = (figures.get(f"{name}_net_saving_total") for name in variants)
+            cells += ("" if net is None else _dollars(net) for net in nets)
             warned += bool(figures["warnings"])
         rows.append([*map(str, combination.values.values()), *cells])
     if not quiet:
         before = f", {sweep.skipped:,} finished before" if sweep.skipped else ""
         say(f"{sweep.scenario.name}: {counted(len(rows), 'combination')}{before}", "bold")
         header = [*sweep.scenario.sweep, "Static cost", "FACTS cost", "Saving", "", "Net saving"]
+        header += (f"Net, {name}" for name in variants)
         show_table(rows[:_MOST_ROWS], header, right=range(len(header)))
         if len(rows) > _MOST_ROWS:
             say(f"... and {len(rows) - _MOST_ROWS:,} more")

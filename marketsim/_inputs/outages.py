@@ -122,8 +122,10 @@ def random_outages(inputs: Inputs, devices: Devices) -> tuple[Outage, ...]:
         return ()
     outages, static_row = [], np.arange(len(inputs.case.branches))
     if inputs.changes:
-        static_row += len(static_row)  # A new branch takes a stream that no other has.
-        static_row[inputs.changes.static_branches] = np.arange(len(inputs.changes.static_branches))
+        shared = inputs.changes.static_branches
+        # A new branch's row may be that of a circuit which the static grid split off.
+        static_row[: len(shared)] += len(static_row)
+        static_row[shared] = np.arange(len(shared))
     for rates in outage_rates(scenario, inputs.case, timeline, devices, []):
         stream = [scenario.random_outages.seed, list(_KEY_OF).index(rates.kind)]
         for index, rate, down in zip(rates.index, rates.per_year, rates.mean_hours, strict=True):

@@ -15,6 +15,8 @@ def read_rights(scenario: Scenario, case: Case, notes: list[str]) -> Rights:
     index = {int(buses.number[bus]): bus for bus in np.flatnonzero(buses.in_service)}
     listed = list(entries(scenario, ("transmission_rights",), TransmissionRight, notes))
     for right, where in listed:
+        if right.source == right.sink:
+            raise InputError(f"{where}: the source and the sink are both bus {right.sink}.")
         for bus in (right.source, right.sink):
             if bus not in index:
                 raise InputError(f"{where}: {case.source} has no bus {bus} in service.")

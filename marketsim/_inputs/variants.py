@@ -34,6 +34,19 @@ class VariantReader:
     sampled: Sampled
 
     def read(self, grid: Grid) -> Inputs:
+        """What only this variant gives rise to, an error or a note, is put down to it."""
+        notes, where = self.sampler.reader.notes, self.static.scenario.where("variants", grid.name)
+        known = list(notes)
+        try:
+            inputs = self._read(grid)
+        except InputError as error:
+            if f"variants.{grid.name}" in str(error):
+                raise
+            raise InputError(f"{where}: with its changes, {error}") from None
+        own, notes[:] = notes[len(known) :], known
+        return replace(inputs, notes=(*inputs.case.notes, *own))
+
+    def _read(self, grid: Grid) -> Inputs:
         static, scenario = self.static, variant_scenario(self.static.scenario, grid.name)
         variant = static.scenario.variants[grid.name]
         keys = frozenset(changed_network(variant))
@@ -52,7 +65,7 @@ class VariantReader:
             reserves = tuple(each.product for each in reserve_series(scenario, case, self.own))
         is_all, in_service = scenario.security.contingencies == "all", case.branches.in_service
         listed = np.arange(len(in_service)) if is_all else rows[static.contingencies]
-        return replace(
+        inputs = replace(
             static,
             scenario=scenario,
             case=case,
@@ -66,9 +79,10 @@ class VariantReader:
                 each if each.kind == "generator" else replace(each, index=int(rows[each.index]))
                 for each in static.outages
             ),
-            notes=case.notes,
             changes=changes,
         )
+        _refuse_undone_capacity(static, inputs)
+        return inputs
 
     def _ratings(self, scenario: Scenario, case: Case, keys: frozenset[str]) -> Rerating:
         rerating, series = read_ratings(scenario, case, self.sampler), scenario.network.ratings
@@ -83,6 +97,20 @@ class VariantReader:
                     "rating. Give the variant its own network.ratings, or use factors."
                 )
         return rerating
+
+
+def _refuse_undone_capacity(static: Inputs, own: Inputs) -> None:
+    """An availability in MW takes the place of a unit's maximum."""
+    both = np.intersect1d(static.actual.variable, own.actual.variable, return_indices=True)
+    for unit, before, now in zip(*both, strict=True):
+        offered_mw = own.actual.available_mw[:, now]
+        is_resized = static.case.generators.max_mw[unit] != own.case.generators.max_mw[unit]
+        is_same = np.array_equal(offered_mw, static.actual.available_mw[:, before])
+        if is_resized and is_same and offered_mw.any():
+            raise InputError(
+                f"{own.scenario.where('network', 'generators')}: the availability of generator "
+                f"{unit + 1} is in MW, which would undo this max_mw. Give it with unit: factor."
+            )
 
 
 def _static_branches(static: Case, own: Case) -> Ints:

@@ -100,6 +100,12 @@ class StoredRun:
             for grid, own in zip(self.grids.names, values, strict=True)
         ]
 
+    def saving_rates(self, grids: Iterable[str]) -> list[Series]:
+        """Against the static grid, in $/h."""
+        intervals = self.results.intervals
+        rates = {name: intervals["static_cost"] - intervals[f"{name}_cost"] for name in grids}
+        return [Series(self.labels[n], self.colours[n], own.round(2)) for n, own in rates.items()]
+
     def branch_labels(self, rows: Iterable[int], grid: str = "static") -> list[str]:
         """The row comes first: it is what a scenario calls the branch."""
         branches = self.results.branches

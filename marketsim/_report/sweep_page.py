@@ -25,12 +25,11 @@ from marketsim._report.formats import (
 )
 from marketsim._report.page import Block, Chart, Column, Figure, Note, Page, Section, Table
 from marketsim._report.sections.about import case_name, listings
-from marketsim._results.sweeps import read_sweep
+from marketsim._results.sweeps import read_sweep, variants_in
 
 _MOST_PANELS = 12
 _MOST_ROWS = 2_000
 _MOST_LINES = 24
-_MONEY = ("static_total", "facts_total", "saving_total", "penalty_saving_total", "net_saving_total")
 
 
 @dataclass(frozen=True)
@@ -53,12 +52,21 @@ def sweep_page(folder: Path) -> Page:
     answer = "No combination has finished."
     if len(done):
         done, period = _per_period(done)
-        best = done.loc[done["saving_total"].round(2).idxmax()]
-        answer = f"The largest saving is {headline_dollars(best['saving_total'])} {period}, with "
+        savings = [_Measure("saving_total", "Saving", f"$ {period}")]
+        savings += (
+            _Measure(f"{name}_saving_total", f"Saving of {name}", f"$ {period}")
+            for name in variants_in(done)
+        )
+        most = max(savings, key=lambda each: round(done[each.column].max(), 2))
+        best = done.loc[done[most.column].round(2).idxmax()]
+        whose = most.name.replace("Saving of", ", on the variant").removeprefix("Saving")
+        answer = (
+            f"The largest saving is {headline_dollars(best[most.column])} {period}{whose}, with "
+        )
         answer += _setting({key: best[key] for key in keys}) + "."
         figures += _figures(done)
-        saving = _Measure("saving_total", "Saving", f"$ {period}")
-        sections.append(Section("saving", "Saving by swept key", _charts(done, keys, saving)))
+        blocks = [block for saving in savings for block in _charts(done, keys, saving)]
+        sections.append(Section("saving", "Saving by swept key", blocks))
         sections.append(Section("combinations", "Combinations", [_results(done, keys, period)]))
     if len(failed):
         shown = failed.head(_MOST_ROWS)
@@ -75,20 +83,21 @@ def sweep_page(folder: Path) -> Page:
 def _per_period(done: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """The table, and what its money is for. Snapshots are compared as rates, as in the paper."""
     if (done["intervals"] == 1).all():
-        rates = {name: done[name] / done["interval_hours"] for name in _MONEY if name in done}
+        money = [name for name in done if name.endswith("_total") and _is_number(done[name])]
+        rates = {name: done[name] / done["interval_hours"] for name in money}
         return done.assign(**rates), "an hour"
     hours = (done["intervals"] * done["interval_hours"]).round(6).unique()
     return done, f"in {duration(hours[0])}" if len(hours) == 1 else "over a run"
 
 
 def _figures(done: pd.DataFrame) -> Iterator[Figure]:
-    yield Figure("largest_saving", "Largest saving", headline_dollars(done["saving_total"].max()))
-    yield Figure("smallest_saving", "Smallest saving", headline_dollars(done["saving_total"].min()))
+    whose, saving = "of the FACTS grid" if variants_in(done) else "", done["saving_total"]
+    yield Figure("largest_saving", "Largest saving", headline_dollars(saving.max()), whose)
+    yield Figure("smallest_saving", "Smallest saving", headline_dollars(saving.min()), whose)
     if "net_saving_total" in done:
         net = headline_dollars(done["net_saving_total"].max())
-        yield Figure(
-            "largest_net_saving", "Largest net saving", net, "with losses and stored energy"
-        )
+        detail = whose or "with losses and stored energy"
+        yield Figure("largest_net_saving", "Largest net saving", net, detail)
     if checks := done["milp_checks"].sum():
         value = f"{count(done['milp_proved'].sum())} of {count(checks)}"
         detail = f"checks; {count(done['milp_better'].sum())} found better"
@@ -103,7 +112,7 @@ def _warnings(table: pd.DataFrame, done: pd.DataFrame, failed: pd.DataFrame) -> 
         yield f"{len(failed):,} of {everything} failed."
     if not len(done):
         return
-    relaxed = done[["static_relaxed_intervals", "facts_relaxed_intervals"]].sum(axis=1) > 0
+    relaxed = done.filter(regex="_relaxed_intervals$").sum(axis=1) > 0
     if relaxed.any():
         yield (
             f"{relaxed.sum():,} of {everything} had shortage, surplus or overload, so their "
@@ -149,7 +158,7 @@ def _charts(done: pd.DataFrame, keys: list[str], saving: _Measure) -> list[Block
         views.append((lines, along))
     return [
         _chart(done, done, measure, x, line, {})
-        for measure in (saving, _SHARE)
+        for measure in ((saving, _SHARE) if saving.column == "saving_total" else (saving,))
         if measure.column in done and done[measure.column].notna().any()
         for x, line in views
     ]
@@ -232,6 +241,10 @@ def _results(done: pd.DataFrame, keys: list[str], period: str) -> Table:
     ]
     for name, heading, shown in (
         ("net_saving_total", "Net saving", dollars),
+        *(
+            (f"{name}_net_saving_total", f"Net saving, {name}", dollars)
+            for name in variants_in(rows)
+        ),
         ("saving_share_of_transport", "Share of possible", percent),
         ("penalty_saving_total", "Avoided penalty", dollars),
         ("milp_better", "MILP found better", count),

@@ -67,7 +67,10 @@ def _scaled_up(days: float, by_day: list[float]) -> str | None:
     span = f"{days:.4g} days" if days > 1 + 1e-9 else f"{24 * days:.4g} hours"
     span = {"24 hours": "1 day", "1 hours": "1 hour"}.get(span, span)
     if len(by_day) < 2:
-        return f"The year is scaled up from {span}, too little to show how days differ."
+        return (
+            f"The year is scaled up from {span}. That is too short to show how days differ, "
+            "and they can differ severalfold."
+        )
     ends = min(by_day), max(by_day)
     day, year = (" to ".join(whole_dollars(n * each) for each in ends) for n in (1, _DAYS_PER_YEAR))
     return (

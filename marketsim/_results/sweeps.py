@@ -1,5 +1,6 @@
 """Reading a sweep's folder."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -39,3 +40,9 @@ def read_sweep(folder: Path) -> tuple[dict[str, Any], pd.DataFrame]:
 
 def _is_figure(value: Any) -> bool:
     return isinstance(value, int | float)
+
+
+def variants_in(columns: Iterable[Any]) -> list[str]:
+    """The variants that have figures among these columns of sweep.csv."""
+    ending = "_net_saving_total"
+    return [name.removesuffix(ending) for name in columns if name.endswith(ending)]

@@ -70,7 +70,7 @@ def _avoided_penalty(figures: Summary) -> Iterator[str]:
 def _variants(summary: Summary) -> Iterator[str]:
     gap = summary.get("commitment_gap_total", 0)
     for name, figures in summary.get("variants", {}).items():
-        found = [*_avoided_penalty(figures), *_unproved_sites(figures)]
+        found = [*_avoided_penalty(figures), *_doubtful_sites(figures, summary)]
         if _CENT <= abs(figures["saving_total"]) <= gap:
             found.append(f"The saving is within the commitment's gap of {whole_dollars(gap)}.")
         yield from (f"Variant {name}: {text}" for text in found)
@@ -170,11 +170,18 @@ def _unproved(summary: Summary, totals: Totals) -> Iterator[str]:
             usual = (table, status) == ("milp_checks", "bounded")  # preventive security, or losses
             if (count := sums[f"{table}_{status}"]) and not usual:
                 yield f"{count:,} of the {what} {ending}, so {consequence}."
-    yield from _unproved_sites(summary)
+    yield from _doubtful_sites(summary, summary)
     if count := sums["ac_diverged"]:
         yield f"{count:,} of {sums['ac_checks']:,} AC power flows did not converge."
 
 
-def _unproved_sites(figures: Summary) -> Iterator[str]:
-    if (status := figures.get("placement", {}).get("status", "")) in _UNPROVED:
+def _doubtful_sites(figures: Summary, summary: Summary) -> Iterator[str]:
+    placement = figures.get("placement", {})
+    if (status := placement.get("status", "")) in _UNPROVED:
         yield f"Siting {_UNPROVED[status]}, so better sites may exist."
+    is_sample = 0 < len(placement.get("snapshots", ())) < summary["planned_intervals"]
+    if is_sample and not placement["lines"] and (count := summary.get("congested_intervals")):
+        yield (
+            f"Siting found nothing to save in its snapshots, yet the static grid is congested in "
+            f"{count:,} intervals. Raise facts.place.snapshots."
+        )

@@ -70,4 +70,4 @@ def check_names(variants: dict[str, Variant]) -> None:
 def changed_network(variant: Variant) -> dict[str, Any]:
     """The keys of `network` that a variant sets."""
     fields = type(variant.network).model_fields
-    return {key: value for key, value in variant.network if value not in (fields[key].default, [])}
+    return {key: value for key, value in variant.network if value != fields[key].default}

@@ -58,6 +58,8 @@ def validate(inputs: Inputs) -> list[str]:
             notes.append("The devices are placed for the intact grid, without the contingencies.")
         if scenario.compare.transport or scenario.compare.copper_plate:
             notes.append("The transport model and the copper plate leave out the contingencies.")
+    if scenario.compare.each_device and not (len(inputs.devices) or scenario.facts.place):
+        notes.append("compare.each_device is for the FACTS grid, which has no devices.")
     if scenario.co2_price and not case.generators.emit:
         notes.append("No unit has a CO2 rate, so co2_price changes nothing.")
     return notes

@@ -53,9 +53,15 @@ class Snapshots:
 
 
 def typical_steps(inputs: Inputs, count: int) -> Ints:
-    """The middle interval of each of `count` equal shares of the run, sorted by net load."""
+    """The middle interval of each of `count` equal shares of the run, sorted by net load.
+
+    A rating that is a share below its mean counts as that share of the mean load on top.
+    """
     series, steps = inputs.actual, inputs.timeline.steps
-    net_mw = series.total_load_mw(steps) - series.available_mw[:steps].sum(axis=1)
+    load_mw, rating_mw = series.total_load_mw(steps), series.rating_mw[:steps]
+    net_mw = load_mw - series.available_mw[:steps].sum(axis=1)
+    if len(series.rated):
+        net_mw += load_mw.mean() * (1 - rating_mw / rating_mw.mean(axis=0)).max(axis=1)
     count = min(count, steps)
     middles = (2 * np.arange(count) + 1) * steps // (2 * count)
     return np.sort(np.argsort(net_mw, kind="stable")[middles])

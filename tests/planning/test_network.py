@@ -12,7 +12,7 @@ from marketsim import InputError
 from tests.support.angle_lp import angle_lp, listed
 from tests.support.grids import random_grid
 from tests.support.plain import by_row, hourly, run
-from tests.support.small_market import EXACT, audited, cost_of_sending, two_lines
+from tests.support.small_market import EXACT, audited, cost_of_sending, two_lines, warned
 
 
 def rated(tmp_path, values, column="1", **keys):
@@ -147,3 +147,25 @@ def test_a_co2_price_is_part_of_the_cost(tmp_path, price, cost, co2_t):
     rates = [{"generator": 1, "co2_t_per_mwh": 1}, {"generator": 2, "co2_t_per_mwh": 0.2}]
     summary = audited(tmp_path, two_lines(tmp_path, generators=rates), co2_price=price).summary
     assert (summary["static_total"], summary["static_co2_t"]) == pytest.approx((cost, co2_t))
+
+
+@pytest.mark.parametrize(("snapshots", "saving"), [(4, 2 * 20 * 40), (1, 0)])
+def test_siting_looks_at_the_hours_of_low_ratings_or_warns(tmp_path, snapshots, saving):
+    factors = [2, 2, 1, 1, 2, 2, 2, 2]
+    scenario = two_lines(tmp_path, ratings=rated(tmp_path, factors))
+    scenario["time"]["duration"] = "8h"
+    place = {"rule": "optimal", "count": 1, "shift_deg": 10, "snapshots": snapshots}
+    results = run(tmp_path, scenario, facts={"place": place})
+    assert results.summary["saving_total"] == pytest.approx(saving)
+    assert warned(results, "Raise facts.place.snapshots") == (not saving)
+
+
+@pytest.mark.parametrize(
+    ("network", "words"),
+    [
+        ({"new_branches": [{"from": 1, "to": 2, "x_pu": 35}]}, "Is that in ohms?"),
+        ({"branches": [{"branch": 1, "reactance_scale": 80}]}, "write 80%"),
+    ],
+)
+def test_a_likely_slip_of_unit_gets_a_note(tmp_path, network, words):
+    assert words in " ".join(run(tmp_path, two_lines(tmp_path, **network)).summary["notes"])

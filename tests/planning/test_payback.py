@@ -1,5 +1,7 @@
 """What devices and limits are worth, whether an option pays, and transmission rights."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -57,7 +59,7 @@ def test_net_present_value_and_payback(tmp_path):
         "break_even_per_kvar": annual * worth / (1 + 0.05 * worth) / 600,
     }
     assert {key: found[key] for key in expected} == pytest.approx(expected)
-    assert "scaled up from 1 hour," in found["scaled_up"]
+    assert "scaled up from 1 hour." in found["scaled_up"]
     unpriced, dear = (summary["variants"][name]["economics"] for name in variants)
     assert unpriced["break_even_capital_cost"] == pytest.approx(
         2 * found["break_even_capital_cost"]
@@ -121,6 +123,26 @@ def test_feasible_rights_are_funded_where_no_reactance_moves(tmp_path, seed):
     assert entry["feasible"]
     for books in entry["grids"].values():
         assert books["real_time"]["congestion_rent"] >= books["real_time"]["payout"] > 0
+
+
+def test_a_moving_reactance_can_leave_feasible_rights_underfunded(tmp_path):
+    grid, devices = random_grid(0, buses=3, branches=3), [(0, "range", -0.5, 0.5)]
+    grid.x[:], grid.rating_mw[:], grid.load_mw[:] = 0.1, (90, 20, 100), (103, 213, 3)
+    grid.unit_mw[:], grid.price[:] = (410, 160, 460), (10, 63, 96)
+    rights = [{"source": 3, "sink": 1, "mw": 180}, {"source": 2, "sink": 3, "mw": 60}]
+    keys = {"transmission_rights": rights, "time": {"interval": "1h"}}
+    entry = audited(tmp_path, grid, facts=listed(devices), **keys).summary["transmission_rights"]
+    cost, price = angle_lp(grid, devices), []
+    for more_mw in 0.001 * np.eye(3):
+        price.append(
+            (angle_lp(replace(grid, load_mw=grid.load_mw + more_mw), devices) - cost) / 0.001
+        )
+    payout = 180 * (price[0] - price[2]) + 60 * (price[2] - price[1])
+    static, facts = (entry["grids"][name]["real_time"] for name in ("static", "facts"))
+    assert (entry["feasible"], static["shortfall"]) == (True, 0)
+    assert facts["payout"] == pytest.approx(payout)
+    assert facts["shortfall"] == pytest.approx(payout - (grid.load_mw @ price - cost))
+    assert facts["shortfall"] > 1000
 
 
 def test_a_right_to_an_unknown_bus_is_refused_with_its_line(tmp_path):

@@ -1,17 +1,21 @@
 """Further grids, against the same grids run on their own."""
 
+import json
+import re
+
 import pandas as pd
 import pytest
 
 from marketsim import InputError
 from marketsim._audit import audit_run
 from marketsim._inputs.read import read_inputs
+from marketsim._report.sweep_page import sweep_page
 from marketsim._run import run_scenario
 from marketsim._scenario.scenario import load_scenario
 from tests.support.case_files import line
-from tests.support.plain import run
+from tests.support.plain import hourly, run
 from tests.support.random_runs import random_scenario, with_losses, with_options
-from tests.support.runs import assert_same_run, simulate, stop_at, write_scenario
+from tests.support.runs import assert_same_run, cli, simulate, stop_at, write_scenario
 from tests.support.small_market import (
     EXACT,
     audited,
@@ -138,3 +142,45 @@ def test_a_mistake_in_a_variant_is_refused_with_its_line(tmp_path, entry, messag
 def test_a_change_of_model_is_not_passed_off_as_a_saving(tmp_path):
     results = run(tmp_path, two_lines(tmp_path), variants={"a": {"network.dc_model": "reactance"}})
     assert warned(results, "Variant a: It changes network.dc_model")
+
+
+def test_a_variant_can_turn_the_interfaces_off(tmp_path):
+    scenario = two_lines(tmp_path, "mpc.if.map = [1 1; 1 2]; mpc.if.lims = [1 -40 40];")
+    summary = audited(tmp_path, scenario, variants={"free": {"network.interfaces": []}}).summary
+    assert summary["variants"]["free"]["saving_total"] == pytest.approx(20 * 20)
+
+
+def test_a_new_line_fails_as_it_would_in_a_scenario_of_its_own(tmp_path):
+    new = {"new_branches": [{"from": 1, "to": 2, "x_pu": 0.1}]}
+    keys = {"time": {"interval": "1h", "duration": "12h"}}
+    keys["random_outages"] = {"branches": {"per_year": 2000, "mean_duration": "2h"}}
+    alone = run(tmp_path, two_lines(tmp_path, **new), **keys).events
+    found = run(tmp_path, two_lines(tmp_path), variants={"a": {"network": new}}, **keys)
+    pd.testing.assert_frame_equal(found.variant_events.drop(columns="grid"), alone)
+    assert 3 in alone.row.tolist()
+
+
+@pytest.mark.parametrize(
+    ("unit", "change", "message"),
+    [
+        ("MW", {"max_mw": 80}, "variants.a.*would undo this max_mw"),
+        ("factor", {"name": "gale"}, "variants.a: with its changes, .*no generator named 'wind'"),
+    ],
+)
+def test_a_change_that_a_series_contradicts_is_refused(tmp_path, unit, change, message):
+    scenario = two_lines(
+        tmp_path, new_generators=[{"bus": 2, "name": "wind", "max_mw": 40, "cost": 0}]
+    )
+    offer = hourly(tmp_path, [1, 1], "wind", "wind")["load"] | {"unit": unit}
+    variants = {"a": {"network.generators": [{"generator": 3, **change}]}}
+    with pytest.raises(InputError, match=message):
+        run(tmp_path, scenario, availability=[offer], variants=variants)
+
+
+def test_a_sweep_shows_its_variants(tmp_path, in_this_process):
+    keys = {"variants": {"a": {"facts.devices": [{"branch": 1, "voltage_pu": 0.01}]}}}
+    keys["sweep"] = {"variants.a.facts.devices.0.voltage_pu": [0.01, 0.02]}
+    (tmp_path / "sweep.yaml").write_text(json.dumps(two_lines(tmp_path) | keys))
+    printed = cli("sweep", tmp_path / "sweep.yaml", "--out", tmp_path / "out").output
+    assert re.search(r"Net, a.*\$200\.00.*\$400\.00", printed, re.DOTALL)
+    assert "is $400 an hour, on the variant a, with" in sweep_page(tmp_path / "out").answer

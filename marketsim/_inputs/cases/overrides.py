@@ -33,6 +33,7 @@ from marketsim._scenario.schema import (
 _Override = TypeVar("_Override", GeneratorOverride, BranchOverride)
 
 _COPIED = "name", "fuel", "min_mw", "max_mw", "ramp_mw_per_min", "must_run", "shutdown_cost"
+_UNLIKELY_FACTOR = 10
 
 
 def apply_overrides(raw: RawCase, scenario: Scenario) -> RawCase:
@@ -54,6 +55,11 @@ def apply_overrides(raw: RawCase, scenario: Scenario) -> RawCase:
         for name in ("reactance", "resistance"):
             if (scale := getattr(override, f"{name}_scale")) is not None:
                 raw.branches[f"{name}_pu"][branch] *= scale
+                if scale >= _UNLIKELY_FACTOR:
+                    raw.notes.append(
+                        f"{name}_scale makes the {name} of branch {branch + 1} {scale:g} times as "
+                        f"large. For a percentage, write {scale:g}%."
+                    )
     raw = _with_interfaces(raw, scenario)
     counted = {abs(row) for each in raw.interfaces.values() for row in each.rows}
     if counted and (left_out := sorted(set(range(case_rows + 1, len(start) + 1)) - counted)):
@@ -83,6 +89,12 @@ def _with_new_branches(raw: RawCase, scenario: Scenario) -> RawCase:
         _check_bus(raw, line.to_bus, where)
         if line.from_bus == line.to_bus:
             raise InputError(f"{where}: both ends are at bus {line.to_bus}.")
+        largest_pu = np.nanmax(np.abs(raw.branches["reactance_pu"]), initial=0)
+        if abs(line.x_pu) >= max(_UNLIKELY_FACTOR * largest_pu, 1):
+            raw.notes.append(
+                f"The new branch from {line.from_bus} to {line.to_bus} has an x_pu of "
+                f"{line.x_pu:g}, far above any other branch's. Is that in ohms?"
+            )
         ends = {"from_bus": line.from_bus, "to_bus": line.to_bus}
         row = columns(BRANCH, 1, **ends, reactance_pu=line.x_pu, resistance_pu=line.r_pu)
         row["name"][:] = line.name or ""
@@ -103,7 +115,9 @@ def _check_bus(raw: RawCase, bus: int, where: str) -> None:
 
 
 def _with_interfaces(raw: RawCase, scenario: Scenario) -> RawCase:
-    """A listed one takes the place of any that has its name."""
+    """A listed one takes the place of any that has its name. An empty list turns all off."""
+    if scenario.network.interfaces == []:
+        return replace(raw, interfaces={})
     listed: dict[str, RawInterface] = {}
     for position, each in enumerate(scenario.network.interfaces or ()):
         where = scenario.where("network", "interfaces", position)

@@ -97,11 +97,7 @@ def bounds(run: StoredRun) -> Section | None:
         Table("Totals", columns),
     ]
     if run.clock.steps > 1:
-        intervals = run.results.intervals
-        rates = [
-            Series(name, colour, (intervals["static_cost"] - intervals[f"{model}_cost"]).round(2))
-            for model, name, colour in zip(models, names, colours, strict=True)
-        ]
+        rates = run.saving_rates(models)
         blocks.append(
             over_time("Saving over time", run.clock, "$/h", rates, from_zero=True, wide=True)
         )

@@ -165,9 +165,13 @@ def _setpoints(run: StoredRun, kind: Kind, table: pd.DataFrame, is_mixed: bool) 
     return Chart(title, {"data": [trace], "layout": layout}, caption, wide=True)
 
 
+def ranges(table: pd.DataFrame) -> list[str]:
+    rows = zip(table["min"], table["max"], table["kind"].map(KINDS), strict=True)
+    return [f"{setpoint(low, kind)} to {setpoint(high, kind)}" for low, high, kind in rows]
+
+
 def _table(run: StoredRun, table: pd.DataFrame) -> Table:
     hours = run.clock.steps * run.clock.hours
-    ranges = zip(table["min"], table["max"], table["kind"].map(KINDS), strict=True)
     step = table["kind"].map(_RANGE_STEPS)
     lower, higher = (table[f"value_of_{side}"] * step for side in ("min", "max"))
     money = partial(fixed, digits=2 if max(lower.max(), higher.max()) >= 1 else 4, prefix="$")
@@ -179,9 +183,7 @@ def _table(run: StoredRun, table: pd.DataFrame) -> Table:
         Column("Time at upper limit", table["hours_at_max"] / hours, percent),
         Column("Moves", table["moves"], count),
         Column("Reversals", table["reversals"], count),
-        Column(
-            "Range", [f"{setpoint(low, of)} to {setpoint(high, of)}" for low, high, of in ranges]
-        ),
+        Column("Range", ranges(table)),
     ]
     caption = (
         "A value is what one more percentage point of range on that side would have saved over "

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from marketsim._data.devices import KINDS
 from marketsim._report import charts
 from marketsim._report.charts import GAIN, Series, over_time
-from marketsim._report.formats import amount, dollars, headline_dollars, percent, plural
+from marketsim._report.formats import amount, count, dollars, headline_dollars, percent, plural
 from marketsim._report.page import Block, Column, Note, Section, Table
+from marketsim._report.sections.devices import ranges
 from marketsim._report.stored import StoredRun
 
 _CENT = 0.005
@@ -48,15 +50,27 @@ def variants(run: StoredRun) -> Section | None:
         Table("Each grid", columns, caption, wide=True),
     ]
     if run.clock.steps > 1 and len(figures) <= _MOST_LINES:
-        costs = run.results.intervals
-        rates = [
-            Series(label, colour, (costs["static_cost"] - costs[f"{name}_cost"]).round(2))
-            for name, label, colour in zip(figures, labels, colours, strict=True)
-        ]
+        rates = run.saving_rates(figures)
         blocks.append(
             over_time("Saving of each grid", run.clock, "$/h", rates, from_zero=True, wide=True)
         )
+    if len(devices := run.results.variant_devices):
+        blocks.append(_devices(run, devices))
     return Section("variants", "The options side by side", blocks)
+
+
+def _devices(run: StoredRun, table: pd.DataFrame) -> Table:
+    by_grid = table.groupby("grid", sort=False)["branch"]
+    labels = [label for grid, rows in by_grid for label in run.branch_labels(rows, str(grid))]
+    columns = [
+        Column("Grid", table["grid"]),
+        Column("Branch", labels),
+        Column("Kind", [KINDS[kind].label for kind in table["kind"]]),
+        Column("Range", ranges(table)),
+        Column("Rating (MVAr)", table["mvar"], amount),
+        Column("Moves", table["moves"], count),
+    ]
+    return Table("The variants' devices", columns, wide=True)
 
 
 def economics(run: StoredRun) -> Section | None:

@@ -53,7 +53,10 @@ def rent_blocks(run: StoredRun) -> list[Block]:
             for grid in run.all_grids.names
         ),
     ]
-    caption = "A limit's rent is its shadow price times its flow. congestion.csv has every limit."
+    caption = (
+        "A limit's rent is its shadow price times its flow. congestion.csv has every limit. "
+        "What a phase shifter or an SSSC earns at the end of its range is not in it."
+    )
     return [*blocks, Table("Congestion rent", columns, caption, wide=len(columns) > 4)]
 
 
