@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import subprocess
@@ -26,6 +27,12 @@ def no_waiting_for_the_disk():
     """Syncing guards against a power cut, and costs the tests a quarter of a minute."""
     with patch("os.fsync", lambda _: None):
         yield
+
+
+@pytest.fixture(autouse=True, scope="session")
+def no_scanning_of_the_libraries():
+    """Every full garbage collection would go through all that has been imported."""
+    gc.freeze()
 
 
 @pytest.fixture

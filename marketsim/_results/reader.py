@@ -1,7 +1,7 @@
 """Reading a run's folder, finished or not."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import pandas as pd
@@ -70,6 +70,8 @@ class Results:
         chosen = list(columns) if columns else slice(None)
         if is_large(table):
             pieces = self._row_groups(table, columns and list(dict.fromkeys(["time", *columns])))
+        elif is_log(table) and self._has_only_a_header(table):
+            return  # Most logs of most runs are so, and parsing takes long even then.
         else:
             pieces = self._csv_pieces(table)
         for frame in _whole_intervals(pieces) if "time" in TABLES[table].columns else pieces:
@@ -82,6 +84,12 @@ class Results:
             raise AttributeError(
                 f"this run did not store {file_name(table)}; that takes {TABLES[table].switch}"
             )
+
+    def _has_only_a_header(self, table: str) -> bool:
+        header = (",".join(TABLES[table].columns) + "\n").encode()
+        with suppress(OSError), latest(self.folder / file_name(table)).open("rb") as file:
+            return file.read(len(header) + 1) == header
+        return False
 
     def _parts(self, table: str) -> list[Path]:
         folder, end = self.folder / file_name(table), part_name(self.summary["intervals"])

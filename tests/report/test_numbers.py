@@ -71,7 +71,13 @@ def test_a_unit_that_moves_both_ways_is_not_netted_away(tmp_path):
 
 
 def test_devices_are_ranked_by_the_value_of_one_more_point_of_range(tmp_path):
-    devices = {"branch": [1, 3], "min": -0.5, "max": 0.2, "hours_at_min": [0.25, 0]}
+    devices = {
+        "branch": [1, 3],
+        "kind": "reactance",
+        "min": -0.5,
+        "max": 0.2,
+        "hours_at_min": [0.25, 0],
+    }
     devices |= {"hours_at_max": 0, "value_of_min": [100, 0], "value_of_max": [0, 700]}
     shown = table(
         run_page(write_run(tmp_path, devices=devices)), "devices", "What more range would be worth"

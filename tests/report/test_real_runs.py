@@ -70,7 +70,7 @@ def test_the_value_shown_for_more_range_is_what_more_range_saves(tmp_path):
         )
 
     narrow, wider = run(0.1), run(0.1001)  # a hundredth of a point
-    columns = section(run_page(narrow.folder), "devices").blocks[-1].columns
+    columns = section(run_page(narrow.folder), "devices").blocks[-2].columns
     (shown,) = next(own.values for own in columns if own.heading == "Value of 1 point higher")
     assert shown > 1
     gained = wider.summary["saving_total"] - narrow.summary["saving_total"]
