@@ -1,22 +1,28 @@
-"""What one more grid adds to a Polish interval: the FACTS grid, and each kind of variant.
+"""What dispatching each kind of variant takes, beside the FACTS grid, in one run of the Polish day.
 
-The exit status is 1 if a run fails. See docs/performance.md.
+See docs/performance.md.
 """
 
-import argparse
-import sys
 import tempfile
+from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
+from time import process_time
+from typing import Any
+from unittest.mock import patch
 
 import pandas as pd
 from harness import machine
-from harness.bench import CLOCKS, Bench
-from harness.checks import Failure
 from harness.markdown import ms, print_table
 from harness.process import keep_to_one_core
-from harness.scenarios import DAY, POLISH, Keys, scenario
+from harness.scenarios import DAY, INTERVALS_A_DAY, POLISH, Keys, scenario
 
-CONGESTED = 24, 292, 1381, 1816, 2109  # Their ratings bind on the static grid.
+from marketsim import Scenario
+from marketsim._run import run_scenario
+from marketsim._simulation.grids import SimulatedGrid
+from marketsim._simulation.real_time import _Market
+
+CONGESTED = 24, 292, 321, 1381, 1816  # Their ratings bind on the static grid.
 
 
 def variants(facts: Keys, ratings: Path) -> dict[str, Keys]:
@@ -25,44 +31,43 @@ def variants(facts: Keys, ratings: Path) -> dict[str, Keys]:
     pd.DataFrame(dict.fromkeys(CONGESTED, factor), times).to_csv(ratings)
     place = {key: value for key, value in facts["place"].items() if key != "range"}
     return {
-        "the same devices": {"facts": facts},
-        "as many SSSCs": {"facts.place": place | {"voltage_pu": 0.02}},
-        "a rebuilt line": {"network.branches": [{"branch": CONGESTED[0], "rating_mw": 400}]},
-        "five rating series": {"network.ratings": {"profile": str(ratings)}},
+        "same_devices": {"facts": facts},
+        "as_many_ssscs": {"facts.place": place | {"voltage_pu": 0.02}},
+        "rebuilt_line": {"network.branches": [{"branch": CONGESTED[0], "rating_mw": 400}]},
+        "five_rating_series": {"network.ratings": {"profile": str(ratings)}},
     }
 
 
-def measure(bench: Bench) -> None:
-    keys = scenario(POLISH)
-    listed = variants(keys["facts"], bench.new_path(".csv"))
-    with_one = [keys | {"variants": {"variant": each}} for each in listed.values()]
-    runs = bench.median_runs(keys | {"facts": {}}, keys, *with_one)
-    static, both, *others = (run.interval_seconds for run in runs)
-    added = {"the FACTS grid": both - static}
-    added |= {f"a variant with {name}": t - both for name, t in zip(listed, others, strict=True)}
-    print_table(
-        f"An interval without devices takes {ms(static)} ms",
-        ["grid", "adds, ms", "times the FACTS grid's"],
-        [(name, ms(seconds), seconds / (both - static)) for name, seconds in added.items()],
-    )
+def timed(method: Callable, name_of: Callable[[Any], str], seconds: Counter) -> Callable:
+    def call(self: Any, *arguments: Any) -> Any:
+        began, result = process_time(), method(self, *arguments)
+        seconds[name_of(result)] += process_time() - began
+        return result
+
+    return call
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter
-    )
-    add = parser.add_argument
-    add("--repeats", type=int, default=5, metavar="N", help="runs of each, whose median counts")
-    add("--clock", choices=CLOCKS, default="cpu", help="cpu is steadier on a busy machine")
-    add("--time-limit", type=int, default=600, metavar="N", help="seconds for any one run")
-    options = parser.parse_args()
+    """A variant's time includes building its interval's data, which the FACTS grid shares."""
     keep_to_one_core()
-    print(f"{machine.describe()}\nOne core, {options.clock} time.")
-    with tempfile.TemporaryDirectory() as scratch:
-        try:
-            measure(Bench(options, Path(scratch).resolve()))
-        except Failure as failure:
-            sys.exit(str(failure))
+    print(f"{machine.describe()}\nOne core, cpu time.")
+    keys, by_grid, by_market = scenario(POLISH), Counter(), Counter()
+    outcome = timed(SimulatedGrid.outcome, lambda found: found.grid.name, by_grid)
+    clear = timed(_Market.clear, lambda found: found.facts.grid.name, by_market)
+    with (
+        tempfile.TemporaryDirectory() as scratch,
+        patch.object(SimulatedGrid, "outcome", outcome),
+        patch.object(_Market, "clear", clear),
+    ):
+        listed = variants(keys["facts"], Path(scratch) / "ratings.csv")
+        run_scenario(Scenario(**keys, variants=listed), Path(scratch) / "run", report=False)
+    seconds = {name: by_grid[name] for name in ("static", "facts")}
+    seconds |= {name: by_market[name] for name in listed}
+    print_table(
+        "The dispatch of each grid",
+        ["grid", "ms an interval", "times the FACTS grid's"],
+        [(name, ms(s / INTERVALS_A_DAY), s / seconds["facts"]) for name, s in seconds.items()],
+    )
 
 
 if __name__ == "__main__":

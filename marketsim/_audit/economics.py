@@ -21,7 +21,7 @@ def check_economics(
     _same(findings, of("`mvar` of the device on branch", branch), table["mvar"].to_numpy(), mvar)
     hours = inputs.timeline.steps * inputs.timeline.hours
     annual = figure(results, *entry, "net_saving_total") * 8760 / hours
-    is_devices = len(branch) > 0 and not (changes and changes.keys)
+    is_devices = len(branch) > 0 and not inputs.has_own_network
     per_mvar = np.nan if keys.cost_per_kvar is None else 1e3 * keys.cost_per_kvar
     each = pd.Series(inputs.devices.capital_cost).fillna(pd.Series(per_mvar * mvar))
     capital = each.sum(skipna=False) if is_devices else np.nan

@@ -49,8 +49,9 @@ class MarketReplay:
         ]
         self.static = static or self._replays[0]
         self._own = next(each for each in self._replays if each.grid.has_devices)
-        has_static_network = not (inputs.changes and inputs.changes.keys)
-        self._order = Order(inputs, findings, is_current(results)) if has_static_network else None
+        self._order = (
+            None if inputs.has_own_network else Order(inputs, findings, is_current(results))
+        )
         self._net_saving = (
             NetSaving(self.static, self._own, findings) if is_current(results) else None
         )

@@ -105,6 +105,11 @@ class Inputs:
         return next(grid for grid in self.grids.every if grid.has_devices)
 
     @property
+    def has_own_network(self) -> bool:
+        """Whether this is a variant that changes more than the devices."""
+        return bool(self.changes and self.changes.keys)
+
+    @property
     def follows_commitment(self) -> bool:
         return self.changes is not None and self.changes.followed is not None
 

@@ -7,10 +7,13 @@ import numpy as np
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._formulation.interval import Horizon, Instance
 from marketsim._formulation.limits import NO_KEYS, TOLERANCE_MW, LimitFamily
+from marketsim._formulation.ratings import Ratings
 from marketsim._solver.highs import failure
 from marketsim._solver.program import Program, Term
 
 MonitoredKeys = Mapping[str, Ints]  # by the family's name
+
+Description = tuple[str, int, int, int, float]  # kind, row, element, outage or -1, and limit in MW
 
 _SOLVER_ERROR_MW = 1e-3  # A row that is in the LP cannot be broken by this much.
 _MOST_NEW_ROWS = 60  # for each period and round, as most violations vanish with the worst ones
@@ -34,6 +37,7 @@ class MonitoredLimits:
         self._known: set[tuple[int, ...]] = set()
         self._was_binding: Bools = np.empty(0, dtype=bool)
         self._written: tuple[object, ...] = ()  # what the rows' bounds were last made from
+        self._described: tuple[object, list[Description]] = None, []
 
     def add_violated(self, instance: Instance, x: Floats, flow_mw: Floats) -> bool:
         """Add rows for the worst limits that these flows break, and say whether there were any."""
@@ -68,6 +72,17 @@ class MonitoredLimits:
         excess_mw = np.zeros(self._excess.shape)
         excess_mw[self.keys[:, 0], self.keys[:, 1]] = x[self._row_excess]
         return excess_mw
+
+    def described(self, places: Ints, ratings: Ratings) -> list[Description]:
+        """Those of these rows that are of the first period. Most intervals ask as the last did."""
+        if self._described[0] != (asked := (places.tobytes(), ratings)):
+            places, family = places[self.keys[places, 0] == 0], self.family
+            keys = self.keys[places]
+            outage = keys[:, 2] if family.post_outage else np.full(len(keys), -1)
+            columns = self.rows[places], keys[:, 1], outage, family.limit_mw(keys, ratings)
+            rows = zip(family.kinds(keys, ratings), *(c.tolist() for c in columns), strict=True)
+            self._described = asked, list(rows)
+        return self._described[1]
 
     def note_binding(self, dual: Floats) -> bool:
         """Remember the rows that bind, and say whether any does so for the first time."""

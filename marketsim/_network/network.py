@@ -38,7 +38,7 @@ class Network:
     def loss_prices(self, price: Floats) -> Floats:
         """What a MW lost on each branch costs: the mean of the prices at its ends."""
         branches = self.case.branches
-        return (price[..., branches.from_bus] + price[..., branches.to_bus]) / 2
+        return (price.take(branches.from_bus, -1) + price.take(branches.to_bus, -1)) / 2
 
 
 def dc_network(case: Case, dc_model: str, losses: bool = False) -> Network:

@@ -31,7 +31,7 @@ def economics(
     annuity = float((1 / (1 + keys.discount_rate) ** np.arange(1, keys.life_years + 1)).sum())
     annual = net_saving * _DAYS_PER_YEAR / days if days else 0.0
     break_even = annual * annuity / (1 + keys.upkeep * annuity)
-    has_only_devices = len(mvar) > 0 and not (inputs.changes and inputs.changes.keys)
+    has_only_devices = len(mvar) > 0 and not inputs.has_own_network
     kvar = _KVAR_PER_MVAR * mvar.sum() if has_only_devices else np.nan
     capital = _devices_cost(inputs, mvar) if has_only_devices else np.nan
     if inputs.changes and inputs.changes.capital_cost is not None:

@@ -44,6 +44,11 @@ class Totals:
     def __init__(self, inputs: Inputs, saved: dict[str, Any]) -> None:
         self._hours, self.grids = inputs.timeline.hours, inputs.all_grids
         self._compared = {each.device_grid.name: _prefix(each) for each in inputs.with_variants}
+        self.amounts: dict[str, tuple[str, float]] = {}  # each total's column, and its weight
+        for name in self.grids.names if inputs.has_variable_units else ():
+            self.amounts[f"{name}_curtailment_mwh"] = f"{name}_curtailment_mw", self._hours
+        for name in self.grids.names if inputs.has_emissions else ():
+            self.amounts[f"{name}_co2_t"] = f"{name}_co2_t", 1.0
         self.sums: Counter[str] = Counter(saved.get("sums"))
         self.days: dict[str, Day] = {
             date: Day(**day) for date, day in saved.get("days", {}).items()
@@ -67,10 +72,8 @@ class Totals:
             for name in self.grids.names:
                 sums[f"{name}_penalty_total"] += float(row[f"{name}_penalty"]) * self._hours
                 sums[f"{name}_{row[f'{name}_status']}"] += 1
-                sums[f"{name}_curtailment_mwh"] += (
-                    row.get(f"{name}_curtailment_mw", 0) * self._hours
-                )
-                sums[f"{name}_co2_t"] += row.get(f"{name}_co2_t", 0)
+            for total, (column, weight) in self.amounts.items():
+                sums[total] += row[column] * weight
             sums["setpoint_changes"] += int(row["setpoint_changes"])
             sums["solve_seconds"] += float(row["solve_seconds"])
             sums["reversals"] += int(row["reversals"])
@@ -111,9 +114,7 @@ def figures(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str
     """`entries` are those that the simulation and the placement gave."""
     sums, names = totals.sums, totals.grids.names
     keys = [f"{name}_total" for name in names] + [f"{name}_penalty_total" for name in names]
-    keys += [f"{name}_curtailment_mwh" for name in names if inputs.has_variable_units]
-    keys += [f"{name}_co2_t" for name in names if inputs.has_emissions]
-    out: dict[str, Any] = {key: float(sums[key]) for key in keys}
+    out: dict[str, Any] = {key: float(sums[key]) for key in (*keys, *totals.amounts)}
     out |= _against_static(totals, inputs, entries)
     out["saving_by_day"] = {date: day.saving for date, day in totals.days.items()}
     if any(day.gap for day in totals.days.values()):

@@ -148,7 +148,7 @@ class Dispatch:
                 found.append(Violation(kind, at, float(mw[at]), float(penalty)))
         return found
 
-    @property
+    @cached_property
     def penalty(self) -> float:
         return sum((violation.penalty for violation in self.violations), 0.0)
 
@@ -171,19 +171,16 @@ class Dispatch:
     @cached_property
     def binding_limits(self) -> list[BindingLimit]:
         """The network's limits that have a price in the first period."""
-        found: list[BindingLimit] = []
-        dual, ratings = self.dual, self.data.ratings
+        found, dual = [], self.dual
         for limits in self.problem.model.limits:
-            price, family = -dual[limits.rows], limits.family
-            if not (binds := (price > ZERO_PRICE) & (limits.keys[:, 0] == 0)).any():
-                continue
-            keys, price = limits.keys[binds], price[binds]
-            mw = family.limit_mw(keys, ratings)
-            if not self.level.is_hard:
-                mw = mw + limits.excess_mw(self.x)[0, keys[:, 1]]
-            outage = keys[:, 2].tolist() if family.post_outage else [-1] * len(keys)
-            columns = keys[:, 1].tolist(), outage, price.tolist(), (price * mw).tolist()
-            found += map(BindingLimit, family.kinds(keys, ratings), *columns)
+            binding = (dual[limits.rows] < -ZERO_PRICE).nonzero()[0]
+            excess_mw = None if self.level.is_hard else limits.excess_mw(self.x)[0]
+            for kind, row, element, outage, mw in limits.described(binding, self.data.ratings):
+                price, over_mw = (
+                    -dual.item(row),
+                    0 if excess_mw is None else excess_mw.item(element),
+                )
+                found.append(BindingLimit(kind, element, outage, price, price * (mw + over_mw)))
         return found
 
     def prices(self, t: int = 0) -> Prices:
@@ -204,7 +201,9 @@ class Dispatch:
             lmp = np.minimum(lmp, cap)
             loss = np.minimum(energy + loss, cap) - np.minimum(energy, cap)
             energy = lmp[topology.reference_bus][topology.island]
-        return Prices(*np.where(self.system.case.buses.in_service, [lmp, energy, loss], np.nan))
+        if (in_service := self.system.case.buses.in_service).all():
+            return Prices(lmp, energy, loss)
+        return Prices(*np.where(in_service, [lmp, energy, loss], np.nan))
 
     @property
     def reserve_price(self) -> Floats:

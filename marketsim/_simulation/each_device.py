@@ -36,11 +36,10 @@ class EachDevice(Listener):
             simulation.recorder.row("without_device", interval.step, **row)
 
     def _dispatch(self, interval: ClearedInterval) -> list[Outcome]:
-        common = self._simulation.intervals.real_time(interval.step, interval.service)
         outcomes = []
         for grid in self._grids:
             follow(grid, interval.facts.schedule, interval.step, interval.service.generator)
-            outcomes.append(grid.outcome(interval.step, common, interval.outcomes[0]))
+            outcomes.append(grid.outcome(interval.step, interval.common, interval.outcomes[0]))
             grid.advance(outcomes[-1])
         return outcomes
 

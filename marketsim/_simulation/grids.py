@@ -243,6 +243,6 @@ METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
 
 
 def simulated(grid: Grid, shared: Shared) -> SimulatedGrid:
-    if changes := shared.intervals.inputs.changes:
-        return (ChangedGrid if changes.keys else SideGrid)(grid, shared)
+    if grid.is_variant:
+        return (ChangedGrid if shared.intervals.inputs.has_own_network else SideGrid)(grid, shared)
     return METHODS[grid.name](grid, shared)

@@ -47,12 +47,13 @@ class IntervalRow:
 
 def _extra_losses_cost(own: Dispatch, static: Dispatch, own_mw: Floats, static_mw: Floats) -> float:
     """What a grid loses beyond the static one, at its own prices, where no dispatch pays for it."""
-    if own.flow_mw is static.flow_mw:
+    ours, theirs = own.system.network, static.system.network
+    if ours is theirs:
+        extra = [] if ours.has_losses else [(ours, own_mw - static_mw)]
+    else:
+        extra = [each for each in ((ours, own_mw), (theirs, -static_mw)) if not each[0].has_losses]
+    if own.flow_mw is static.flow_mw or not any(mw.any() for _, mw in extra):
         return 0.0
-    unpaid_mw = [
-        network.at_buses(mw) * (not network.has_losses)
-        for network, mw in ((own.system.network, own_mw), (static.system.network, static_mw))
-    ]
-    if not (extra_mw := unpaid_mw[0] - unpaid_mw[1]).any():
-        return 0.0
-    return float(extra_mw @ np.nan_to_num(own.prices().lmp))
+    lmp = own.prices().lmp
+    lmp = np.where(np.isnan(lmp), 0.0, lmp)
+    return sum(float(mw @ network.loss_prices(lmp)) for network, mw in extra)

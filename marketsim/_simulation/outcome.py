@@ -7,6 +7,7 @@ import numpy as np
 
 from marketsim._arrays import Floats
 from marketsim._data.grids import Grid
+from marketsim._formulation.interval import IntervalData
 from marketsim._formulation.interval_builder import Service
 from marketsim._sced.dispatch import Dispatch
 from marketsim._simulation.schedule import DayAheadSchedule
@@ -28,7 +29,7 @@ class Outcome:
         hours = self.dispatch.problem.model.market.horizon.hours
         return self.schedule.switching_cost(costs, self.step) / hours
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """The cost as published, in $/h."""
         return self.dispatch.cost + (float(self.start_stop_cost.sum()) if self.schedule else 0.0)
@@ -51,6 +52,7 @@ class ClearedInterval:
 
     step: int
     service: Service
+    common: IntervalData  # before any grid's schedule
     outcomes: tuple[Outcome, ...]  # in the order of the grids
     seconds: float  # that the dispatches took, without checks, comparisons and variants
     variants: "tuple[ClearedInterval, ...]" = ()  # Each has one outcome.

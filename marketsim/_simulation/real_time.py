@@ -29,7 +29,7 @@ class RealTime(Process):
         for step in clock.steps():
             yield clock.until(step, Phase.REAL_TIME)
             interval = self._own.clear(step, None)
-            if variants := [each.clear(step, interval.outcomes[0]) for each in self._variants]:
+            if variants := [each.clear(step, interval) for each in self._variants]:
                 interval = replace(interval, variants=tuple(variants))
             clock.announce(interval)
 
@@ -53,14 +53,15 @@ class _Market:
         has_fast_starts = may_start and inputs.scenario.commitment.fast_start
         self._fast_start = FastStart(simulation) if has_fast_starts else None
 
-    def clear(self, step: int, static: Outcome | None) -> ClearedInterval:
-        """A variant is given the static grid's outcome."""
+    def clear(self, step: int, main: ClearedInterval | None) -> ClearedInterval:
+        """A variant is given the interval of the scenario's own network."""
         simulation, began = self._simulation, time.perf_counter()
+        static = main.outcomes[0] if main else None
         simulation.watch(step, Work.VARIANTS if static else Work.DISPATCH)
         works = simulation.service.generator
         if simulation.inputs.follows_commitment:
             follow(simulation.detailed[0], simulation.static.schedule, step, works)
-        common = simulation.intervals.real_time(step, simulation.service)
+        common = self._common(step, main)
         dispatch = partial(self._dispatch, step, common, static)
         outcomes = self._fast_start.adjusted(step, dispatch) if self._fast_start else dispatch()
         seconds, static = time.perf_counter() - began, static or outcomes[0]
@@ -75,7 +76,15 @@ class _Market:
             outcomes.append(each.outcome(step, common, static))
         for each, outcome in zip(simulation.grids, outcomes, strict=True):
             each.advance(outcome)
-        return ClearedInterval(step, simulation.service, tuple(outcomes), seconds)
+        return ClearedInterval(step, simulation.service, common, tuple(outcomes), seconds)
+
+    def _common(self, step: int, main: ClearedInterval | None) -> IntervalData:
+        """A variant that only adds devices takes the data as it is, unless they enter its LODFs."""
+        simulation, works = self._simulation, self._simulation.service.device
+        if not main or simulation.inputs.has_own_network or len(simulation.inputs.contingencies):
+            return simulation.intervals.real_time(step, simulation.service)
+        is_same = np.array_equal(works, main.service.device)
+        return main.common if is_same else replace(main.common, device_in_service=works)
 
     def _dispatch(self, step: int, common: IntervalData, static: Outcome | None) -> list[Outcome]:
         first, *others = self._simulation.detailed
