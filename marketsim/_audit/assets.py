@@ -55,7 +55,7 @@ class Storage:
         name = of("the energy of storage unit")
         findings.equal("storage", name, energy, due)
         findings.within("storage", name, energy, 0, stores.energy_mwh)
-        self.energy_mwh, self.charge_mw = energy, charge
+        self.energy_mwh, self.charge_mw = energy, charge - discharge
         return discharge - charge
 
 

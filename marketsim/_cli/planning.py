@@ -38,10 +38,7 @@ def _show_variants(summary: Summary, options: dict[str, Summary]) -> None:
 
 
 def _show_economics(entries: dict[str, Summary]) -> None:
-    columns = {
-        "annual_net_saving": "Net a year",
-        "break_even_capital_cost": "Break-even",
-    }
+    columns = {"annual_net_saving": "Net a year", "break_even_capital_cost": "Break-even"}
     first = next(iter(entries.values()))
     if has_days := len(entries) > 1 and first["lowest_day"] is not None:
         columns = {"lowest_day": "Worst day", "highest_day": "Best day"} | columns

@@ -10,7 +10,6 @@ from marketsim._results.economics import economics
 
 PROVED = "certified", "optimal", "held"  # the MILP checks that leave no better answer in doubt
 _NOISE = 1e-9  # of the static total: a smaller difference of two totals is rounding
-_SHORTEST_DAY = 23 - 1e-9  # hours, when the clocks go forward
 
 
 @dataclass
@@ -151,7 +150,8 @@ def _against_static(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> 
     }
     net = out["saving_total"] - out["extra_losses_cost"] - out["stored_energy_cost"]
     days, hours = totals.days.values(), inputs.timeline.hours
-    whole = [day.net_saving[name] for day in days if day.intervals * hours >= _SHORTEST_DAY]
+    slack = 1e-9 + bool(inputs.timeline.zone)  # The clocks may change by an hour.
+    whole = [day.net_saving[name] for day in days if abs(day.intervals * hours - 24) <= slack]
     span = sum(day.intervals for day in days) * hours / 24
     out |= {"net_saving_total": net, "economics": economics(inputs, net, span, whole)}
     out |= {key: sums[prefix + key] for key in ("milp_checks", "milp_better", "milp_proved")}

@@ -6,10 +6,10 @@ from typing import Any
 from marketsim._scenario.keys import Key, KeyProblem, parse_key, with_value
 from marketsim._scenario.schema import Compare, Variant
 
-# With _total or _cost after it, each of these is a figure that the results already have.
+# With an ending such as _total or _saving_total, each of these is a figure of the results.
 _RESERVED = {"static", "facts", *Compare.model_fields, "saving", "net_saving", "penalty_saving"}
-_RESERVED |= {"extra_losses", "stored_energy", "commitment_gap"}
-_RESERVED_ENDINGS = "_penalty", "_extra_losses"
+_RESERVED |= {"extra_losses", "stored_energy", "commitment_gap", "net", "penalty"}
+_RESERVED_ENDINGS = "_penalty", "_extra_losses", "_net", "_saving"
 
 
 def with_nested_variants(data: dict[str, Any]) -> dict[str, Any]:
@@ -60,7 +60,7 @@ def with_nested_lines(lines: dict[Key, int]) -> dict[Key, int]:
 def check_names(variants: dict[str, Variant]) -> None:
     for name in variants:
         if name.lower() in _RESERVED or name.lower().endswith(_RESERVED_ENDINGS):
-            cause = f"the name is reserved, as the results already have {name}_total or {name}_cost"
+            cause = f"the name is reserved, as figures named {name}_... would clash with others"
             raise KeyProblem(cause, "variants", name)
         if not re.fullmatch(r"\w[\w-]{0,39}", name) or name.isdecimal():
             cause = "a name is up to 40 letters, digits, _ and -, and is no number: as in new_line"

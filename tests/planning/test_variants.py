@@ -128,7 +128,7 @@ def test_a_run_with_variants_resumes_exactly(tmp_path):
         ("a:\n    network.new_branches:\n      - {from: 1, to: 7, x_pu: 1}", "line 5.*bus 7"),
         ("static: {}", "line 3.*reserved"),
         ("Transport: {}", "line 3.*reserved"),
-        ("net_saving: {}", "line 3.*reserved"),
+        ("net: {}", "line 3.*reserved"),
         ("new line: {}", "line 3.*letters, digits"),
     ],
 )
