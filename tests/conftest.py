@@ -33,6 +33,7 @@ def no_waiting_for_the_disk():
 def no_scanning_of_the_libraries():
     """Every full garbage collection would go through all that has been imported."""
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture

@@ -50,11 +50,13 @@ class Rows:
 
     def indices(self, column: str, known: Any) -> Ints:
         """Positions in `known`: an index of names or numbers, or the count of 1-based rows."""
+        if not len(self[column]):
+            return np.zeros(0, int)
         if isinstance(known, int):
             found = np.nan_to_num(self[column].astype(float)).astype(int) - 1
             found[found >= known] = -1
         else:
-            found = known.get_indexer(self[column]) if len(self) else np.zeros(0, int)
+            found = known.get_indexer(self[column])
         if (found < 0).any():
             unknown = self[column][found < 0][0]
             raise Unusable(

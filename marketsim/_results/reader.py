@@ -134,7 +134,7 @@ class Results:
                     if name not in frame:
                         frame[name] = value
                 for name in text:
-                    if frame[name].str.startswith("'").any():
+                    if any(cell.startswith("'") for cell in frame[name].unique()):
                         frame[name] = frame[name].map(unguard)
                 yield frame
 

@@ -7,6 +7,7 @@ import reprlib
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
 from decimal import Decimal
+from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
@@ -243,6 +244,7 @@ def _period(value: Any) -> timedelta | None:
         raise ValueError(f"{error}; never turns it off") from None
 
 
+@cache  # Listing the zones reads the disk.
 def _zone(name: str) -> str:
     names = available_timezones()
     closest = name if name in names else nearest(name, sorted(names))

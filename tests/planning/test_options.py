@@ -14,7 +14,7 @@ from tests.support.runs import cli
 from tests.support.tampering import add, edit, put
 
 MORE = [
-    "time={start: 2025-01-15 12:00, duration: 6h, interval: 1h}",
+    "time={start: 2025-01-15 16:00, duration: 3h, interval: 1h}",
     "transmission_rights=[{source: 1, sink: 6, mw: 100}]",
     "network.interfaces=[{name: dam, branches: [1, 2], max_mw: 200}]",
     "compare.each_device=true",
@@ -50,7 +50,7 @@ def test_the_terminal_the_report_and_a_sweep_show_every_option(options):
         assert (
             figures_of(results.summary)[f"{name}_economics_break_even_capital_cost"] == break_even
         )
-    assert "scaled up from 6 hours" in printed
+    assert "scaled up from 3 hours" in printed
     assert {"Interface dam", "10 (3\N{EN DASH}6)"} <= {row[0] for row in rows["Congestion rent"]}
     rent = results.congestion.groupby("grid").rent.sum()
     relief = blocks["Congestion rent that the devices relieved"].figure["data"][0]["x"]

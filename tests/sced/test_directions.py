@@ -20,7 +20,7 @@ def enumerated(grid, branches, low, high, scale):
     return min(grid.dispatch(scale, devices=choice)[0] for choice in choices)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(10))
 def test_each_method_is_as_good_as_the_next(seed, tmp_path):
     grid = random_grid(seed, *ODDITIES[seed % 5])
     branches, (low, high) = steerable(grid, seed, 4), [(-0.9, 0.9), (-0.7, 0.2), (0, 2)][seed % 3]

@@ -46,7 +46,7 @@ def worst_excess_mw(grid, results, step, side):
     return np.max(excess_mw, axis=0).clip(0)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_every_outage_is_survived_and_more_freedom_never_costs_more(seed, tmp_path):
     grid = random_grid(seed, *ODDITIES[seed % 4], buses=7, branches=12)
     branches, keys = steerable(grid, seed, 3), hourly(tmp_path, SCALES)

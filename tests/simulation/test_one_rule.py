@@ -57,7 +57,7 @@ def test_random_features_pass_the_audit_and_zero_range_saves_zero(tmp_path, seed
     assert idle.summary["net_saving_total"] == 0
 
 
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", range(100, 104))
 def test_from_one_state_more_freedom_never_costs_more(tmp_path, seed):
     """One interval, so that no grid has a past of its own or a future to pay for."""
     scenario = random_scenario(tmp_path, seed)

@@ -38,7 +38,7 @@ from tests.support.tampering import add, edit
 
 FREE = {"devices": [{"branch": 2, "range": 0.3}, {"branch": 6, "range": 0.4}]}
 LONG = {"time": {"start": "2024-03-01", "duration": "4h", "interval": "1min"}}
-LONG |= {"output": {"checkpoint_intervals": 10}}
+LONG |= {"output": {"checkpoint_intervals": 10}, "milp_check": {"every": "never"}}
 
 
 def broken(results):

@@ -60,11 +60,12 @@ def _rows(text: str, path: Path) -> Floats:
 def _area_loads(rows: Floats, path: Path) -> tuple[Floats, Floats, Floats]:
     label, _, table, area, column, change, mw = rows.T
     is_load, is_fixed = table == _CODES["CT_TAREALOAD"], np.isin(np.abs(column), _FIXED_LOAD)
+    is_hour = (label >= 1) & (label < _MOST_HOURS) & (label == label.round())
     faults = {
         "changes something other than an area's load (CT_TAREALOAD)": ~is_load,
         "names neither all load nor the fixed load (CT_LOAD_ALL_P, CT_LOAD_FIX_P)": ~is_fixed,
         "does not give the load in MW (CT_REP)": change != _CODES["CT_REP"],
-        "has a label that is no hour, counted from 1": ~np.isin(label, range(1, _MOST_HOURS)),
+        "has a label that is no hour, counted from 1": ~is_hour,
         "has an area that is no whole number": ~np.isfinite(area) | (area != area.round()),
         "has a load that is no finite number": ~np.isfinite(mw),
     }
