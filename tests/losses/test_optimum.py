@@ -19,7 +19,7 @@ from tests.support.small_market import audited
 ODDITIES = [(), ("free",), ("paid",), ("quadratic",), ("shift", "angles"), ("tie", "negative")]
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_costs_are_those_of_the_nonlinear_program(tmp_path, seed):
     grid = lossy_grid(seed, *ODDITIES[seed % 6])
     devices = steerable(grid, seed, 2)

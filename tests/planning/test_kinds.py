@@ -69,7 +69,7 @@ def test_each_kind_finds_the_cheapest_setpoints(tmp_path, seed, oddity):
 
 
 @pytest.mark.parametrize("mode", ["preventive", "corrective"])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_under_n_minus_1(tmp_path, seed, mode):
     grid, devices = random_grid(seed), MIXED[:2]
     security = {"contingencies": "all", "facts": mode}

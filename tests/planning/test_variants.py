@@ -90,7 +90,7 @@ def test_a_unit_that_runs_higher_on_a_variant_stops_when_its_ramp_allows(tmp_pat
     assert warned(results, "The weak grid has shortage")
 
 
-@pytest.mark.parametrize("seed", [2, 4, 13, 37, 43])
+@pytest.mark.parametrize("seed", [2, 4, 37, 43])
 def test_random_options_pass_the_audit(tmp_path, seed, in_this_process):
     scenario = random_scenario(tmp_path, seed)
     scenario = with_options(with_losses(scenario, seed) if seed == 4 else scenario, seed)

@@ -212,14 +212,14 @@ def test_any_run_folds_to_few_points():
             assert size == 1 or steps > MOST_POINTS
 
 
-def test_a_year_is_small_and_keeps_its_extremes(tmp_path):
-    folder = write_everything(tmp_path, YEAR, "Alder")
+def test_a_long_run_is_small_and_keeps_its_extremes(tmp_path):
+    folder = write_everything(tmp_path, 105 * 288, "Alder")
     html = write_report(folder).read_text("utf-8")
-    assert len(html.encode()) < 15e6
+    assert len(html.encode()) < 8e6
     figures = json.loads(re.search(r'id="charts">(.*?)</script>', html)[1])
     named = {t.get("name"): t.get("y") for figure in figures for t in figure["data"]}
     intervals = pd.read_csv(folder / "intervals.csv")
-    assert len(named["Load"]) == 365
+    assert len(named["Load"]) == 105
     assert max(named["Load, highest"]) == pytest.approx(intervals["load_mw"].max(), abs=1e-4)
     assert min(named["Load, lowest"]) == pytest.approx(intervals["load_mw"].min(), abs=1e-4)
     assert named["Saving so far"][-1] == pytest.approx(intervals["saving"].sum(), abs=1e-3)

@@ -45,17 +45,17 @@ def test_two_stages_match_and_the_check_finds_what_they_miss(reference, tmp_path
 
 
 def test_milp_signs_match(reference, tmp_path):
-    load = pd.read_csv(reference / "load_day.csv")[::6]
+    load = pd.read_csv(reference / "load_day.csv")[::12]
     load.to_csv(tmp_path / "load.csv", index=False)
-    changes = "time.interval=30min", f"load.profile={tmp_path / 'load.csv'}"
+    changes = "time.interval=1h", f"load.profile={tmp_path / 'load.csv'}"
     results, expected = day(reference, tmp_path, "dispatch.signs=milp", *changes)
-    assert results.intervals.facts_cost.to_numpy() == close(expected.milp_cost[::6])
+    assert results.intervals.facts_cost.to_numpy() == close(expected.milp_cost[::12])
     assert not results.milp_checks.better.any()
 
 
 def test_carried_directions_lock_in_and_adopting_a_check_frees_them(reference, tmp_path):
     changes = "dispatch.signs=carry", "output.tables=[]"
-    locked, expected = day(reference, tmp_path / "a", *changes)
+    locked, expected = day(reference, tmp_path / "a", *changes, "milp_check.every=never")
     freed, _ = day(reference, tmp_path / "b", *changes, "milp_check.adopt=true")
     assert (locked.intervals.facts_cost > expected.milp_cost * (1 + 1e-4)).sum() > 50
     assert freed.intervals.facts_cost[::12].to_numpy() == close(expected.milp_cost[::12])

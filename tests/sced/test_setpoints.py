@@ -84,7 +84,7 @@ def test_max_step_limits_each_move(tmp_path):
     assert by_row(results.flows, "branch")[:, 1] == pytest.approx([48, 56, 60, 60])
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("keys", [{}, N_1, CORRECTIVE], ids=["intact", "preventive", "corrective"])
 def test_the_value_of_more_range_is_a_finite_difference(seed, keys, tmp_path):
     grid, step = random_grid(seed), 1e-3

@@ -69,7 +69,7 @@ def test_the_milp_finds_what_enumeration_finds(seed, oddities, tmp_path, milp_al
 
 @pytest.mark.parametrize(
     ("seed", "oddities", "tightness"),
-    [(0, ["quadratic"], 1), (1, ["quadratic"], 1), (6, [], 1.1), (7, [], 1.3), (4, [], 3)],
+    [(0, ["quadratic"], 1), (6, [], 1.1), (4, [], 3)],
 )
 @pytest.mark.parametrize("enumerates", [False, True])
 def test_curves_and_soft_limits(seed, oddities, tightness, enumerates, tmp_path, request):

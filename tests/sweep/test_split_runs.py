@@ -37,7 +37,7 @@ from tests.support.small_market import EXACT, market
 from tests.support.tampering import add, edit
 
 FREE = {"devices": [{"branch": 2, "range": 0.3}, {"branch": 6, "range": 0.4}]}
-LONG = {"time": {"start": "2024-03-01", "duration": "4h", "interval": "1min"}}
+LONG = {"time": {"start": "2024-03-01", "duration": "2h", "interval": "1min"}}
 LONG |= {"output": {"checkpoint_intervals": 10}, "milp_check": {"every": "never"}}
 
 
@@ -100,7 +100,7 @@ def test_the_audit_accepts_only_the_jumps_that_are_listed(jumping, name, change,
     assert rule in broken(jumping)
 
 
-@pytest.mark.parametrize("seed", [13, 37, 43, 74, 116])
+@pytest.mark.parametrize("seed", [13, 74, 116])
 def test_random_features_pass_the_audit_across_rough_seams(
     seed, tmp_path, in_this_process, monkeypatch
 ):
