@@ -8,7 +8,7 @@ from marketsim._audit.devices import Setpoints, checked_devices
 from marketsim._audit.economics import check_economics
 from marketsim._audit.events import Outages
 from marketsim._audit.findings import MW, Findings, of
-from marketsim._audit.net_saving import NetSaving
+from marketsim._audit.net_saving import NetSaving, check_losses
 from marketsim._audit.network import Layout
 from marketsim._audit.order import Order
 from marketsim._audit.replay import GridReplay
@@ -17,6 +17,7 @@ from marketsim._audit.settlement import check_settlement
 from marketsim._audit.source import has_planning_figures, is_current
 from marketsim._audit.stored import Rows
 from marketsim._audit.totals import check_milp, rows_of
+from marketsim._audit.units import Units
 from marketsim._data.grids import TABLES_WITHOUT_GRID
 from marketsim._data.inputs import Inputs
 from marketsim._inputs.outages import random_outages
@@ -89,9 +90,12 @@ class MarketReplay:
             replay.advance(step, tables, self._layout, unit_works, setpoint)
             if replay is self._own:
                 setpoints.check_flows(replay.flow_mw, tables["setpoints"], tables["reversals"])
-                self._check_commitment(is_seam=len(tables["seams"]) > 0)
+            if replay is not self.static:
+                self._check_commitment(replay.units, is_seam=len(tables["seams"]) > 0)
         findings.place = self._place(step)
         if self._net_saving:
+            for replay in self._replays:
+                check_losses(replay, tables["intervals"], findings)
             self._net_saving.check_interval(tables["intervals"])
 
     def finish(self) -> None:
@@ -112,9 +116,9 @@ class MarketReplay:
             if len(inputs.rights) and "prices" in results.tables:
                 replay.payouts.check(results, name)
 
-    def _check_commitment(self, is_seam: bool) -> None:
+    def _check_commitment(self, own: Units, is_seam: bool) -> None:
         """A variant may switch a unit late, but only where its own past leaves it no choice."""
-        inputs, own, static = self._inputs, self._own.units, self.static.units
+        inputs, static = self._inputs, self.static.units
         if not inputs.commits or inputs.scenario.commitment.facts != "shared":
             return
         if not inputs.changes:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from marketsim._arrays import Floats
 from marketsim._audit.findings import MW, Findings
 from marketsim._audit.losses import branch_losses_mw
 from marketsim._audit.replay import GridReplay
@@ -10,6 +11,20 @@ from marketsim._audit.totals import entry_of, figure
 from marketsim._results.reader import Results
 
 _RULE = "net saving"
+
+
+def check_losses(replay: GridReplay, row: Rows, findings: Findings) -> None:
+    column = f"{replay.grid.name}_losses_mw"
+    lost_mw = branch_losses_mw(replay.inputs.case, replay.flow_mw)
+    findings.equal(_RULE, column, row[column], lost_mw.sum())
+
+
+def _unpaid_losses_cost(replay: GridReplay, price: Floats) -> float:
+    if replay.inputs.scenario.network.losses:  # The grid's cost then includes them.
+        return 0.0
+    case = replay.inputs.case
+    at_ends = price[[case.branches.from_bus, case.branches.to_bus]]
+    return float(branch_losses_mw(case, replay.flow_mw) @ at_ends.mean(axis=0))
 
 
 class NetSaving:
@@ -21,21 +36,13 @@ class NetSaving:
         self._price_sum = np.zeros(len(own.inputs.case.stores))
 
     def check_interval(self, row: Rows) -> None:
-        static, own, findings, unpaid_mw = self._static, self._own, self._findings, []
-        for replay in (static, own):
-            case, column = replay.inputs.case, f"{replay.grid.name}_losses_mw"
-            lost_mw = branch_losses_mw(case, replay.flow_mw)
-            findings.equal(_RULE, column, row[column], lost_mw.sum())
-            # With network.losses the costs include them.
-            unpaid_mw.append(lost_mw * (not replay.inputs.scenario.network.losses))
+        static, own, findings = self._static, self._own, self._findings
         if static.lmp is None or own.lmp is None:
             return
-        price, costs = np.nan_to_num(own.lmp), []
-        for replay, lost_mw in zip((static, own), unpaid_mw, strict=True):
-            branches = replay.inputs.case.branches
-            costs.append(lost_mw @ price[[branches.from_bus, branches.to_bus]].mean(axis=0))
+        price = np.nan_to_num(own.lmp)
+        due = _unpaid_losses_cost(own, price) - _unpaid_losses_cost(static, price)
         tolerance = MW * (1 + np.abs(price).max())
-        findings.equal(_RULE, self._column, row[self._column], costs[1] - costs[0], tolerance)
+        findings.equal(_RULE, self._column, row[self._column], due, tolerance)
         self._price_sum += static.lmp[static.inputs.case.stores.bus]
 
     def check_summary(self, results: Results) -> None:

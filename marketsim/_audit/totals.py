@@ -76,9 +76,12 @@ def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
             "milp_proved": is_proved.sum(),
         }
         by_path |= {(*entry_of(each), key): value for key, value in own.items()}
-    dollars = 1e-6 + 1e-11 * max(map(abs, total.values()))
+    scales = [total["static"], *(total[grid.name] for grid in grids.variants)]
+    dollars = 1e-6 + 1e-11 * max(map(abs, scales))
     for path, value in by_path.items():
-        tolerance = dollars if path[-1].endswith("_total") else EXACT * (1 + abs(value or 0))
+        tolerance = dollars if path[-1].endswith("_total") else EXACT
+        if path[-1].endswith(("_mwh", "_co2_t")):
+            tolerance *= 1 + abs(value or 0)
         name = f"{'.'.join(path)} in summary.json"
         findings.equal("totals", name, figure(results, *path), value, tolerance)
 

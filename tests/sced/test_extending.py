@@ -17,6 +17,7 @@ from tests.support.grids import random_grid
 from tests.support.intervals import Interval
 from tests.support.plain import hourly, run
 from tests.support.runs import write_scenario
+from tests.support.tampering import add, edit
 
 EXAMPLES = {}
 for block in re.findall(
@@ -91,3 +92,5 @@ def test_a_further_grid_reaches_the_tables_the_audit_and_the_report(tmp_path):
     intervals = results.intervals.assign(derated_cost=results.intervals["derated_cost"] + 1)
     intervals.to_csv(tmp_path / "run/intervals.csv", index=False)
     assert "cost" in audit_run(tmp_path / "run").broken
+    edit(tmp_path / "run", "intervals.csv", add("derated_losses_mw", 1))
+    assert "net saving" in audit_run(tmp_path / "run").broken
