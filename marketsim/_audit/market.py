@@ -40,10 +40,8 @@ class MarketReplay:
         self._inputs = inputs = replace(inputs, devices=devices)
         outages = inputs.outages + random_outages(inputs, devices)
         self._outages = Outages(inputs.case, outages, findings)
-        self._setpoints, self._seams = (
-            Setpoints(devices, findings),
-            Seams(results, inputs, findings),
-        )
+        self._setpoints = Setpoints(devices, findings)
+        self._seams = Seams(results, inputs, findings)
         self._replays = [
             GridReplay(grid, names.index(grid.name), inputs, results, findings)
             for grid in inputs.grids.detailed

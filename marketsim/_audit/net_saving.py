@@ -32,7 +32,7 @@ class NetSaving:
 
     def __init__(self, static: GridReplay, own: GridReplay, findings: Findings) -> None:
         self._static, self._own, self._findings = static, own, findings
-        self._column = f"{own.grid.name}_" * own.grid.is_variant + "extra_losses_cost"
+        self._column = f"{own.grid.prefix}extra_losses_cost"
         self._price_sum = np.zeros(len(own.inputs.case.stores))
 
     def check_interval(self, row: Rows) -> None:

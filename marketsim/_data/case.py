@@ -132,6 +132,11 @@ class Generators:
         return may_stop
 
     @property
+    def pay_to_idle(self) -> Bools:
+        """The units that cannot stay on for free."""
+        return (self.min_mw > 0) | (self.costs.no_load > 0)
+
+    @property
     def emit(self) -> bool:
         """Whether the CO2 of any unit in service is known."""
         co2 = self.co2_t_per_h

@@ -17,6 +17,11 @@ class Grid:
     is_variant: bool = False  # It has a network and devices of its own.
 
     @property
+    def prefix(self) -> str:
+        """A variant's name stands before the figures that the FACTS grid has without one."""
+        return f"{self.name}_" if self.is_variant else ""
+
+    @property
     def in_a_sentence(self) -> str:
         return self.label if self.label.isupper() or self.is_variant else self.label.lower()
 

@@ -51,7 +51,7 @@ class Rights:
 
 
 @dataclass(frozen=True)
-class Changes:
+class VariantChanges:
     """How a variant's network differs from the static grid's. New rows follow the others."""
 
     keys: frozenset[str]  # those of `network` that it sets
@@ -89,7 +89,7 @@ class Inputs:
     notes: tuple[str, ...]  # the case's and the profiles'
     warnings: tuple[str, ...] = ()  # what may make the answer meaningless
     variants: "tuple[Inputs, ...]" = ()
-    changes: Changes | None = None  # A variant has them.
+    changes: VariantChanges | None = None  # A variant has them.
 
     @property
     def with_variants(self) -> "tuple[Inputs, ...]":
@@ -134,7 +134,7 @@ class Inputs:
         """The units that the day-ahead commitment may switch."""
         units = self.case.generators
         # A unit that can idle for free gains nothing from being switched off.
-        gains = (units.min_mw > 0) | (units.costs.no_load > 0) | (self.initial_status.hours < 0)
+        gains = units.pay_to_idle | (self.initial_status.hours < 0)
         if self.changes and self.changes.followed is not None:
             gains &= self.changes.followed
         return units.may_stop(self.actual.variable) & gains & self.commits

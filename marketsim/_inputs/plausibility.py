@@ -130,8 +130,8 @@ def variant_warnings(static: Inputs, variant: Inputs) -> Iterator[str]:
     assert variant.changes
     if (followed := variant.changes.followed) is not None:
         units = variant.case.generators
-        pays_to_idle = (units.min_mw > 0) | (units.costs.no_load > 0)
-        if (unplanned := units.may_stop(variant.actual.variable) & pays_to_idle & ~followed).any():
+        unplanned = units.may_stop(variant.actual.variable) & units.pay_to_idle & ~followed
+        if unplanned.any():
             yield (
                 f"Generator {name_rows(np.flatnonzero(unplanned))} is not in the static grid's "
                 "commitment, so it runs all the time. Set commitment.facts: own to commit it."

@@ -7,7 +7,7 @@ import numpy as np
 from marketsim._arrays import Ints
 from marketsim._data.case import Case
 from marketsim._data.grids import Grid, Grids
-from marketsim._data.inputs import Changes, InitialStatus, Inputs
+from marketsim._data.inputs import InitialStatus, Inputs, VariantChanges
 from marketsim._errors import InputError
 from marketsim._inputs.cases.lookup import name_rows
 from marketsim._inputs.cases.overrides import apply_overrides
@@ -58,7 +58,7 @@ class VariantReader:
         if static.commits and scenario.commitment.facts == "shared":
             followed = np.pad(static.committable, (0, added_units))
         rows = _static_branches(static.case, case)
-        changes = Changes(keys, rows, followed, variant.capital_cost)
+        changes = VariantChanges(keys, rows, followed, variant.capital_cost)
         if not changes.has_static_units:
             offer = read_offer(offered_series(scenario, case, self.own), case, self.sampler)
             sampled = replace(sampled, offer=offer)

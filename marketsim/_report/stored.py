@@ -17,6 +17,7 @@ from marketsim._report.clock import Clock
 from marketsim._report.formats import DASH
 from marketsim._report.page import Note
 from marketsim._results.reader import Results
+from marketsim._results.summary import against_static
 from marketsim._results.tables import TABLES, file_name
 
 
@@ -67,9 +68,7 @@ class StoredRun:
         return frame[frame["grid"].isin(self.grids.names)]
 
     def against_static(self) -> dict[str, dict[str, Any]]:
-        """The summary's figures of the FACTS grid, if it has devices, and of each variant."""
-        has_devices = len(self.results.devices) and "economics" in self.summary
-        return ({"facts": self.summary} if has_devices else {}) | self.summary.get("variants", {})
+        return against_static(self.summary, len(self.results.devices) > 0)
 
     def slabs(self, table: str, key: str, keys: Ints, column: str) -> Iterator[Slab]:
         """One column of a large table, with its elements in the order of `keys`."""

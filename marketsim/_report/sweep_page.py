@@ -59,7 +59,11 @@ def sweep_page(folder: Path) -> Page:
         )
         most = max(savings, key=lambda each: round(done[each.column].max(), 2))
         best = done.loc[done[most.column].round(2).idxmax()]
-        whose = most.name.replace("Saving of", ", on the variant").removeprefix("Saving")
+        whose = (
+            ""
+            if most is savings[0]
+            else f", on the variant {most.column.removesuffix('_saving_total')}"
+        )
         answer = (
             f"The largest saving is {headline_dollars(best[most.column])} {period}{whose}, with "
         )

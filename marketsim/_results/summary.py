@@ -32,17 +32,14 @@ class Day:
             self.found_commitment = False
 
 
-def _prefix(inputs: Inputs) -> str:
-    """A variant's name stands before what the FACTS grid has without one."""
-    return f"{inputs.device_grid.name}_" if inputs.changes else ""
-
-
 class Totals:
     """Sums in the order of the rows, so a resumed run ends on the same digits."""
 
     def __init__(self, inputs: Inputs, saved: dict[str, Any]) -> None:
         self._hours, self.grids = inputs.timeline.hours, inputs.all_grids
-        self._compared = {each.device_grid.name: _prefix(each) for each in inputs.with_variants}
+        self._compared = {
+            each.device_grid.name: each.device_grid.prefix for each in inputs.with_variants
+        }
         self.amounts: dict[str, tuple[str, float]] = {}  # each total's column, and its weight
         for name in self.grids.names if inputs.has_variable_units else ():
             self.amounts[f"{name}_curtailment_mwh"] = f"{name}_curtailment_mw", self._hours
@@ -114,7 +111,7 @@ def figures(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str
     sums, names = totals.sums, totals.grids.names
     keys = [f"{name}_total" for name in names] + [f"{name}_penalty_total" for name in names]
     out: dict[str, Any] = {key: float(sums[key]) for key in (*keys, *totals.amounts)}
-    out |= _against_static(totals, inputs, entries)
+    out |= _saving_figures(totals, inputs, entries)
     out["saving_by_day"] = {date: day.saving for date, day in totals.days.items()}
     if any(day.gap for day in totals.days.values()):
         out["commitment_gap_total"] = sum(day.gap for day in totals.days.values())
@@ -134,13 +131,13 @@ def figures(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str
     out |= {"solve_seconds": float(sums["solve_seconds"]), **entries, "variants": {}}
     for each in inputs.variants:
         given = entries.get("variants", {}).get(name := each.device_grid.name, {})
-        out["variants"][name] = _against_static(totals, each, given) | given
+        out["variants"][name] = _saving_figures(totals, each, given) | given
     return {key: value for key, value in out.items() if key != "variants" or value}
 
 
-def _against_static(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str, Any]:
+def _saving_figures(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> dict[str, Any]:
     """The figures that the FACTS grid and each variant have alike."""
-    sums, name, prefix = totals.sums, inputs.device_grid.name, _prefix(inputs)
+    sums, name, prefix = totals.sums, inputs.device_grid.name, inputs.device_grid.prefix
     out: dict[str, Any] = {
         "saving_total": float(sums[f"{prefix}saving"]),
         "penalty_saving_total": float(sums["static_penalty_total"] - sums[f"{name}_penalty_total"]),
@@ -156,3 +153,9 @@ def _against_static(totals: Totals, inputs: Inputs, entries: dict[str, Any]) -> 
     out |= {"net_saving_total": net, "economics": economics(inputs, net, span, whole)}
     out |= {key: sums[prefix + key] for key in ("milp_checks", "milp_better", "milp_proved")}
     return out | {"milp_seconds": float(sums[f"{prefix}milp_seconds"])}
+
+
+def against_static(summary: dict[str, Any], has_devices: bool) -> dict[str, dict[str, Any]]:
+    """By grid, the stored figures of the FACTS grid, if it has devices, and of each variant."""
+    is_listed = has_devices and "economics" in summary  # An earlier release stored none.
+    return ({"facts": summary} if is_listed else {}) | summary.get("variants", {})

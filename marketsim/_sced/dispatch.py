@@ -34,7 +34,7 @@ class BindingContingency:
     shadow_price: float
 
 
-class BindingLimit(NamedTuple):
+class PricedLimit(NamedTuple):
     kind: str  # rating, angle, interface or contingency
     element: int
     outage: int  # -1 in the intact grid
@@ -169,18 +169,16 @@ class Dispatch:
         return any((dual[each.rows] < -ZERO_PRICE).any() for each in self.problem.model.limits)
 
     @cached_property
-    def binding_limits(self) -> list[BindingLimit]:
+    def priced_limits(self) -> list[PricedLimit]:
         """The network's limits that have a price in the first period."""
         found, dual = [], self.dual
         for limits in self.problem.model.limits:
             binding = (dual[limits.rows] < -ZERO_PRICE).nonzero()[0]
             excess_mw = None if self.level.is_hard else limits.excess_mw(self.x)[0]
             for kind, row, element, outage, mw in limits.described(binding, self.data.ratings):
-                price, over_mw = (
-                    -dual.item(row),
-                    0 if excess_mw is None else excess_mw.item(element),
-                )
-                found.append(BindingLimit(kind, element, outage, price, price * (mw + over_mw)))
+                price = -dual.item(row)
+                over_mw = 0 if excess_mw is None else excess_mw.item(element)
+                found.append(PricedLimit(kind, element, outage, price, price * (mw + over_mw)))
         return found
 
     def prices(self, t: int = 0) -> Prices:

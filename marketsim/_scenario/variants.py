@@ -7,7 +7,7 @@ from marketsim._scenario.keys import Key, KeyProblem, parse_key, with_value
 from marketsim._scenario.schema import Compare, Variant
 
 # With an ending such as _total or _saving_total, each of these is a figure of the results.
-_RESERVED = {"static", "facts", *Compare.model_fields, "saving", "net_saving", "penalty_saving"}
+_RESERVED = {"static", "facts", *Compare.model_fields, "saving"}
 _RESERVED |= {"extra_losses", "stored_energy", "commitment_gap", "net", "penalty"}
 _RESERVED_ENDINGS = "_penalty", "_extra_losses", "_net", "_saving"
 

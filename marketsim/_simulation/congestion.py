@@ -18,7 +18,7 @@ class Congestion(Listener):
     def read(self, interval: ClearedInterval) -> None:
         for outcome in interval.detailed:
             sums = self._sums[outcome.grid.name]
-            for limit in outcome.dispatch.binding_limits:
+            for limit in outcome.dispatch.priced_limits:
                 steps, rent = sums.get(key := limit[:3], (0, 0.0))
                 sums[key] = steps + 1, rent + limit.rent
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from marketsim._simulation.clock import Listener, Saved
 from marketsim._simulation.following import follow
-from marketsim._simulation.grids import SideGrid
+from marketsim._simulation.grids import IndependentFactsGrid
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.recorder import Work
 from marketsim._simulation.state import SimulationState
@@ -20,7 +20,9 @@ class EachDevice(Listener):
         self._branch, shared = inputs.devices.branch, simulation.static.shared
         # Without its only device, the FACTS grid is the static one.
         self._grids = [
-            SideGrid(inputs.device_grid, shared, inputs.devices.idle(self._branch == branch))
+            IndependentFactsGrid(
+                inputs.device_grid, shared, inputs.devices.idle(self._branch == branch)
+            )
             for branch in (self._branch if len(self._branch) > 1 else ())
         ]
         self._lost = np.zeros(len(self._branch))

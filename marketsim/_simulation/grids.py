@@ -148,7 +148,7 @@ class FactsGrid(SimulatedGrid):
         self._next_preventive_state = self._preventive.state
 
 
-class SideGrid(FactsGrid):
+class IndependentFactsGrid(FactsGrid):
     """A further grid with devices. It has its own stage one, so the static grid is undisturbed."""
 
     def __init__(self, grid: Grid, shared: Shared, devices: Devices | None = None) -> None:
@@ -162,7 +162,7 @@ class SideGrid(FactsGrid):
         self.shared.static.reset(saved["stage_one"])
 
 
-class ChangedGrid(SideGrid):
+class NetworkVariantGrid(IndependentFactsGrid):
     """A variant with a network of its own, on which the static grid's dispatch may not hold."""
 
     def has_problem_of(self, static: Dispatch, data: IntervalData) -> bool:
@@ -244,5 +244,7 @@ METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
 
 def simulated(grid: Grid, shared: Shared) -> SimulatedGrid:
     if grid.is_variant:
-        return (ChangedGrid if shared.intervals.inputs.has_own_network else SideGrid)(grid, shared)
+        return (
+            NetworkVariantGrid if shared.intervals.inputs.has_own_network else IndependentFactsGrid
+        )(grid, shared)
     return METHODS[grid.name](grid, shared)

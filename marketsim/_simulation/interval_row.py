@@ -32,7 +32,7 @@ class IntervalRow:
                     row[f"{name}_curtailment_mw"] = float(unused_mw.sum())
                 if self._emits:
                     row[f"{name}_co2_t"] = float(outcome.co2_t.sum())
-            other, prefix = own.facts, f"{own.facts.grid.name}_" if inputs.changes else ""
+            other, prefix = own.facts, own.facts.grid.prefix
             row[f"{other.grid.name}_cost"] = other.cost
             losses_mw = lost_mw[other.grid.name], lost_mw["static"]
             row[f"{prefix}extra_losses_cost"] = _extra_losses_cost(

@@ -38,10 +38,8 @@ class Outcome:
     def co2_t(self) -> Floats:
         """What each unit emits in the interval, a start included."""
         dispatch = self.dispatch
-        co2, horizon = (
-            dispatch.system.case.generators.co2_t_per_h,
-            dispatch.problem.model.market.horizon,
-        )
+        co2 = dispatch.system.case.generators.co2_t_per_h
+        horizon = dispatch.problem.model.market.horizon
         co2_t = co2.rate(dispatch.generator_mw[0], dispatch.data.running[0]) * horizon.hours
         return co2_t + self.schedule.switching_cost(co2, self.step) if self.schedule else co2_t
 

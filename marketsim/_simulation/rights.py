@@ -38,8 +38,7 @@ class RightsSettlement(Listener):
         for outcome in interval.detailed:
             cleared = {"real_time": (Positions.of(outcome.dispatch, 1), 0)}
             if (schedule := outcome.schedule) and schedule.positions:
-                hour = (outcome.step - schedule.first_step) // schedule.steps_per_hour
-                cleared["day_ahead"] = schedule.positions, hour
+                cleared["day_ahead"] = schedule.positions, schedule.hour_of(outcome.step)
             for market, book in self._sums["books"][outcome.grid.name].items():
                 positions, t = cleared[market]
                 price = positions.lossless_price[t]
@@ -68,10 +67,8 @@ class RightsSettlement(Listener):
         self._recorder.whole("transmission_rights", table)
         entry: dict[str, Any] = {}
         if self._is_static:
-            entry["feasible"], entry["broken_limit"] = (
-                not self._broken_in_case,
-                self._broken_in_case,
-            )
+            entry["feasible"] = not self._broken_in_case
+            entry["broken_limit"] = self._broken_in_case
             entry["infeasible_intervals"] = self._sums["infeasible"]
         entry["grids"] = {
             grid: {market: _totals(book) for market, book in markets.items()}

@@ -154,6 +154,9 @@ class DayAheadSchedule:
             fields[name] = fields[name] and kind(**fields[name])
         return DayAheadSchedule(**fields)
 
+    def hour_of(self, step: int) -> int:
+        return (step - self.first_step) // self.steps_per_hour
+
     def applied(self, data: IntervalData, system: System, step: int) -> IntervalData:
         """A real-time interval's data, made to follow this schedule."""
         periods = step - self.first_step + np.arange(len(data.load_mw))

@@ -1,5 +1,6 @@
 """Joining the parts of a run: their sums add up, and the jump in the state is logged."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,32 +17,23 @@ _SAME = 1e-9
 
 
 def without_sums(saved: Saved) -> Saved:
-    def zeroed(sums: Any) -> Any:
-        return (
-            {key: zeroed(each) for key, each in sums.items()}
-            if isinstance(sums, dict)
-            else 0 * sums
-        )
-
-    return saved | {
-        name: own | {"sums": pack(zeroed(unpack(own["sums"])))}
-        for name, own in saved.items()
-        if "sums" in own
-    }
+    return _with_sums(saved, saved, lambda sums, _: 0 * sums)
 
 
 def joined(earlier: Saved, later: Saved) -> Saved:
     """The later state, whose sums began at zero, with the earlier sums added."""
+    return _with_sums(earlier, later, lambda first, second: first + second)
 
-    def added(first: Any, second: Any) -> Any:
-        if not isinstance(first, dict):
-            return first + second
-        return (
-            first | second | {key: added(first[key], second[key]) for key in first.keys() & second}
-        )
+
+def _with_sums(earlier: Saved, later: Saved, combine: Callable[[Any, Any], Any]) -> Saved:
+    def combined(first: Any, second: Any) -> Any:
+        if isinstance(first, dict):  # A limit may have bound in only one of them.
+            shared = {key: combined(first[key], second[key]) for key in first if key in second}
+            return first | second | shared
+        return combine(first, second)
 
     return later | {
-        name: own | {"sums": pack(added(unpack(earlier[name]["sums"]), unpack(own["sums"])))}
+        name: own | {"sums": pack(combined(unpack(earlier[name]["sums"]), unpack(own["sums"])))}
         for name, own in later.items()
         if "sums" in own
     }

@@ -59,7 +59,7 @@ class Settlement(Listener):
         dispatch, schedule, hours = outcome.dispatch, outcome.schedule, self._inputs.timeline.hours
         assert schedule and schedule.positions
         planned, actual = schedule.positions, Positions.of(dispatch, 1)
-        hour = (outcome.step - schedule.first_step) // schedule.steps_per_hour
+        hour = schedule.hour_of(outcome.step)
         sold = {name: getattr(planned, name)[hour] for name in _QUANTITIES}
         departures = {name: getattr(actual, name)[0] - mw for name, mw in sold.items()}
         sold["losses_mw"] = supplied_losses_mw(self._network, sold["flow_mw"])

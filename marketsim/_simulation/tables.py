@@ -118,7 +118,7 @@ class Tables(Listener):
 def _interface_columns(dispatch: Dispatch) -> dict[str, Column]:
     interfaces = dispatch.system.case.interfaces
     price = np.zeros(len(interfaces))
-    for limit in dispatch.binding_limits:
+    for limit in dispatch.priced_limits:
         if limit.kind == "interface":
             price[limit.element] += limit.shadow_price
     limits = {"min_mw": interfaces.min_mw, "max_mw": interfaces.max_mw}

@@ -79,10 +79,8 @@ def _seams(inputs: Inputs, done: int, jobs: int) -> list[tuple[int, int]]:
     if starts := market_steps(inputs):
         warm_up = _WARM_UP_DAYS
     else:
-        starts, warm_up = (
-            list(range(inputs.timeline.steps)),
-            max(map(_warm_up_steps, inputs.with_variants)),
-        )
+        starts = list(range(inputs.timeline.steps))
+        warm_up = max(map(_warm_up_steps, inputs.with_variants))
     now = bisect_right(starts, done) - 1
     left = len(starts) - now
     ahead = warm_up if left > warm_up + 1 else 0  # The first part needs none, and so is longer.

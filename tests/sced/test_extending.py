@@ -36,7 +36,7 @@ def test_a_further_limit_is_kept_and_priced(tmp_path, seed):
     found = dcopf(Sced(interval.markets, families=families), interval.data, interval.state)
     assert found.cost == pytest.approx(expected)
     assert expected > angle_lp(grid) + 1
-    assert "nomogram" in [limit.kind for limit in found.binding_limits]
+    assert "nomogram" in [limit.kind for limit in found.priced_limits]
     for bus, lmp in enumerate(found.prices()[0]):
         grid.load_mw[bus] += 1e-3
         more = angle_lp(grid, interfaces=NOMOGRAM) - expected

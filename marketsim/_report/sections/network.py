@@ -11,7 +11,6 @@ from marketsim._report.sections.rent import rent_blocks
 from marketsim._report.stored import StoredRun, largest
 
 _AT_LIMIT = 0.9999  # of the rating
-_LEAST_MW = 1e-9
 _MOST_LINES = 12
 
 
@@ -33,7 +32,7 @@ def _congestion(run: StoredRun) -> list[Block]:
     full, total, peak = np.zeros((3, len(run.grids.names), len(rows)))
     for slab in run.slabs("flows", "branch", rows, "mw"):
         loading = np.fmax(np.abs(slab.values) * per_mw, 0.0)
-        now_mw = np.fmax(varying.to_numpy()[slab.steps], _LEAST_MW)
+        now_mw = varying.to_numpy()[slab.steps]
         loading[..., varying.columns - 1] = np.abs(slab.values[..., varying.columns - 1]) / now_mw
         full += (loading >= _AT_LIMIT).sum(axis=1)
         total += loading.sum(axis=1)

@@ -10,7 +10,7 @@ from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
 
 _MOST_LIMITS = 12
-_MOST_NAMED = 200  # of each grid's limits
+_MOST_NAMED = 200  # Only the limits of most rent get a label, which is slow to make.
 _CENT = 0.005
 _MARKETS = {"day_ahead": "Day-ahead", "real_time": "Real-time"}
 
