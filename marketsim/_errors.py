@@ -9,4 +9,8 @@ class RunError(RuntimeError):
     """A run stopped on good input, say on a solver failure or a full disk. Exit status 1."""
 
 
+class IntervalError(RunError):
+    """A user's Python stopped the run. The simulation adds the interval's time to the message."""
+
+
 OUT_OF_MEMORY = "Out of memory. Fewer jobs, contingencies or hours of look-ahead need less."

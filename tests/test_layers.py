@@ -1,4 +1,5 @@
 import ast
+from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -16,9 +17,10 @@ LAYERS = [
     "_inputs",
     *OPTIMISER,
 ]
-LAYERS += ["_results", "_audit", "_report", "_split", "_run", "_sweep", "_cli"]
+LAYERS += ["_results", "_audit", "_report", "_split", "_run", "_sweep", "_api", "_cli"]
 
 
+@cache
 def imports_by_module():
     """Those inside functions and those for type checking count too."""
     root = Path(marketsim.__file__).parent

@@ -11,7 +11,7 @@ from marketsim._audit.totals import check_interval, check_summary
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._progress import Progress
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 from marketsim._results.tables import TABLES
 
 _NOT_REPLAYED = ("switching", "ac_checks", "day_ahead", "without_device")
@@ -19,7 +19,7 @@ _NOT_REPLAYED = ("switching", "ac_checks", "day_ahead", "without_device")
 
 def audit_run(folder: Path, progress: Progress = lambda *_: None) -> Findings:
     """Raises InputError if the run cannot be audited. What is wrong in it is a finding."""
-    results = Results(folder)
+    results = RunTables(folder)
     if not results.summary["complete"]:
         raise InputError(f"{folder}: the run is incomplete. Finish it with --resume first")
     if "dispatch" not in results.tables:
@@ -42,7 +42,7 @@ def audit_run(folder: Path, progress: Progress = lambda *_: None) -> Findings:
     return findings
 
 
-def _replay(results: Results, inputs: Inputs, findings: Findings, progress: Progress) -> None:
+def _replay(results: RunTables, inputs: Inputs, findings: Findings, progress: Progress) -> None:
     timeline, names = inputs.timeline, inputs.all_grids.names
     markets = [first := MarketReplay(inputs, names, results, findings)]
     markets += (

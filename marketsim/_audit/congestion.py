@@ -74,6 +74,12 @@ class Congestion:
             branches, price = self._inputs.case.branches, np.nan_to_num(lmp)
             self._earned += flow_mw @ (price[branches.to_bus] - price[branches.from_bus])
 
+    def add_constraints(self, price: Floats, flow_mw: Floats) -> None:
+        own = self._inputs.constraints
+        rent = price * (own.flow @ flow_mw)
+        for at in np.flatnonzero(price * own.has_flows).tolist():
+            self._priced["constraint", own.name[at]] += 1, rent[at]
+
     def check(self, table: pd.DataFrame, has_interfaces: bool) -> None:
         """`table` has this grid's rows. `has_interfaces` says whether their table was stored."""
         findings, hours = self._findings, self._inputs.timeline.hours
@@ -84,7 +90,7 @@ class Congestion:
         for row in table.itertuples():
             if row.kind == "contingency":
                 stated[row.kind, row.branch, row.outage] = row.hours, row.rent
-            elif row.kind == "interface" and has_interfaces:
+            elif row.kind == "constraint" or (row.kind == "interface" and has_interfaces):
                 stated[row.kind, row.interface] = row.hours, row.rent
         tolerance = 0.01 + 1e-6 * table["rent"].abs().sum()
         for key in stated.keys() | self._priced.keys():

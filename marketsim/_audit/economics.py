@@ -7,13 +7,13 @@ from marketsim._arrays import Floats
 from marketsim._audit.findings import Findings, Subject, of
 from marketsim._audit.totals import entry_of, figure
 from marketsim._data.inputs import Inputs
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _RULE = "economics"
 
 
 def check_economics(
-    results: Results, inputs: Inputs, table: pd.DataFrame, findings: Findings
+    results: RunTables, inputs: Inputs, table: pd.DataFrame, findings: Findings
 ) -> None:
     """`table` has the grid's rows of devices.csv."""
     keys, changes, entry = inputs.scenario.economics, inputs.changes, entry_of(inputs)
@@ -70,7 +70,7 @@ def _mvar(inputs: Inputs) -> Floats:
 
 
 def _check_lost_without(
-    results: Results, inputs: Inputs, stated: Floats, findings: Findings
+    results: RunTables, inputs: Inputs, stated: Floats, findings: Findings
 ) -> None:
     branch, facts = inputs.devices.branch, results.intervals["facts_cost"]
     costs = (

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from marketsim._audit.constraints import stored_constraints
 from marketsim._audit.devices import Setpoints, checked_devices
 from marketsim._audit.economics import check_economics
 from marketsim._audit.events import Outages
@@ -21,7 +22,7 @@ from marketsim._audit.units import Units
 from marketsim._data.grids import TABLES_WITHOUT_GRID
 from marketsim._data.inputs import Inputs
 from marketsim._inputs.outages import random_outages
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 
 class MarketReplay:
@@ -29,7 +30,7 @@ class MarketReplay:
         self,
         inputs: Inputs,
         names: list[str],
-        results: Results,
+        results: RunTables,
         findings: Findings,
         static: GridReplay | None = None,
     ) -> None:
@@ -37,7 +38,8 @@ class MarketReplay:
         self._results, self._findings = results, findings
         self._devices = rows_of(results, "devices", inputs)
         devices = checked_devices(inputs, self._devices, findings)
-        self._inputs = inputs = replace(inputs, devices=devices)
+        constraints = stored_constraints(results, inputs, findings)
+        self._inputs = inputs = replace(inputs, devices=devices, constraints=constraints)
         outages = inputs.outages + random_outages(inputs, devices)
         self._outages = Outages(inputs.case, outages, findings)
         self._setpoints = Setpoints(devices, findings)
@@ -48,9 +50,7 @@ class MarketReplay:
         ]
         self.static = static or self._replays[0]
         self._own = next(each for each in self._replays if each.grid.has_devices)
-        self._order = (
-            None if inputs.has_own_network else Order(inputs, findings, is_current(results))
-        )
+        self._order = None if inputs.has_own_network else Order(inputs, results, findings)
         self._net_saving = (
             NetSaving(self.static, self._own, findings) if is_current(results) else None
         )

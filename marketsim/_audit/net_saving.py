@@ -8,7 +8,7 @@ from marketsim._audit.losses import branch_losses_mw
 from marketsim._audit.replay import GridReplay
 from marketsim._audit.stored import Rows
 from marketsim._audit.totals import entry_of, figure
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _RULE = "net saving"
 
@@ -45,7 +45,7 @@ class NetSaving:
         findings.equal(_RULE, self._column, row[self._column], due, tolerance)
         self._price_sum += static.lmp[static.inputs.case.stores.bus]
 
-    def check_summary(self, results: Results) -> None:
+    def check_summary(self, results: RunTables) -> None:
         intervals, name, inputs = results.intervals, self._own.grid.name, self._own.inputs
         hours, entry = inputs.timeline.hours, entry_of(inputs)
         extra_mw = intervals[f"{name}_losses_mw"] - intervals["static_losses_mw"]

@@ -4,8 +4,10 @@ import numpy as np
 
 from marketsim._arrays import Floats
 from marketsim._audit.findings import Findings
+from marketsim._audit.source import is_current
 from marketsim._audit.stored import Rows
 from marketsim._data.inputs import Inputs
+from marketsim._results.reader import RunTables
 
 _RULE = "order of costs"
 _FREER = [("copper_plate", "transport"), ("copper_plate", "facts"), ("transport", "facts")]
@@ -19,19 +21,23 @@ def solver_slack(inputs: Inputs, cost: Floats) -> Floats:
 
 
 class Order:
-    def __init__(self, inputs: Inputs, findings: Findings, is_current: bool) -> None:
+    def __init__(self, inputs: Inputs, results: RunTables, findings: Findings) -> None:
         """Earlier releases held each grid to its limits at any cost, and left ties to chance."""
-        self._inputs, self._findings, self._is_current = inputs, findings, is_current
+        self._inputs, self._findings, self._is_current = inputs, findings, is_current(results)
         scenario, case = inputs.scenario, inputs.case
-        is_own = inputs.commits and (scenario.commitment.facts == "own" or not is_current)
+        is_own = inputs.commits and (scenario.commitment.facts == "own" or not self._is_current)
         # A grid that plans ahead may pay now to gain later.
         self._plans = bool(len(case.stores) or inputs.lookahead_steps or is_own)
         self._has_ramps = (
             scenario.dispatch.ramps and np.isfinite(case.generators.ramp_mw_per_min).any()
         )
-        self._may_lose = scenario.dispatch.signs == "carry"
+        rules = set() if inputs.changes else set(results.summary.get("user_code", ()))
+        self._is_controlled = "controller" in rules
+        self._may_lose = "signs" in rules or (
+            scenario.dispatch.signs == "carry" and not self._is_controlled
+        )
         self._name = inputs.device_grid.name
-        self._has_moved, self._min_gain = False, scenario.facts.min_gain
+        self._has_moved, self._min_gain = False, scenario.facts.min_gain * (not self._is_controlled)
 
     def check(self, step: int, tables: dict[str, Rows], starts_alike: bool) -> None:
         """`starts_alike` says whether the two grids' units had the same output before."""
@@ -42,7 +48,9 @@ class Order:
         one_state = not (step and self._has_ramps)
         pairs = list(_FREER) if one_state else []
         has_max_step = np.isfinite(inputs.devices.max_step).any()
-        if (one_state or starts_alike) and not (self._may_lose or has_max_step):
+        if (one_state or starts_alike) and not (
+            self._may_lose or self._is_controlled or has_max_step
+        ):
             pairs.append((self._name, "static"))
         dispatched = {"static", *(grid.name for grid in inputs.grids.every)}
         for freer, tighter in pairs:

@@ -20,9 +20,13 @@ def check_prices(
     output: Output,
     ramp_mw: Floats,
     reserve_mw: tuple[Floats, Floats],
+    credit: Floats,
     findings: Findings,
 ) -> tuple[Floats, Floats]:
-    """Returns the price at each bus, and that price without its congestion part."""
+    """Returns the price at each bus, and that price without its congestion part.
+
+    `credit` is what a user's constraints add to each unit's price.
+    """
     case, units = inputs.case, inputs.case.generators
     live = case.buses.in_service
     lmp, energy, congestion = (
@@ -58,7 +62,7 @@ def check_prices(
     for sign, room in ((1, highest - output.mw), (-1, output.mw - lowest)):
         change = sign * room.clip(0, _TRIAL_MW)
         extra_cost = cost_rate(units.costs, output.mw + change) - output.running_cost
-        gain = lmp[units.bus] * change - extra_cost
+        gain = (lmp[units.bus] + credit) * change - extra_cost
         if sign < 0:  # A price at its cap may stand for a higher one.
             gain[lmp[units.bus] == inputs.scenario.dispatch.penalties.shortage] = 0
         name = of(

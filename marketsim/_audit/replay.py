@@ -6,6 +6,7 @@ import pandas as pd
 from marketsim._arrays import Bools, Floats
 from marketsim._audit.assets import Reserves, Storage, link_injection_mw
 from marketsim._audit.congestion import Congestion, check_interfaces
+from marketsim._audit.constraints import check_constraints
 from marketsim._audit.findings import EXACT, MW, Findings, Subject, of
 from marketsim._audit.losses import bus_losses_mw, check_loss_prices
 from marketsim._audit.network import Layout, Network
@@ -18,14 +19,14 @@ from marketsim._audit.stored import Rows, Unusable
 from marketsim._audit.units import Output, Units
 from marketsim._data.grids import Grid
 from marketsim._data.inputs import Inputs
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _UNLOGGED_MW = 1e-6  # a smaller violation is left out of the log
 
 
 class GridReplay:
     def __init__(
-        self, grid: Grid, place: int, inputs: Inputs, results: Results, findings: Findings
+        self, grid: Grid, place: int, inputs: Inputs, results: RunTables, findings: Findings
     ) -> None:
         """`place` is the grid's among all of the run."""
         self.grid, self.place, self.inputs = grid, place, inputs
@@ -82,6 +83,12 @@ class GridReplay:
         if len(case.interfaces):
             checked = flow, violations["interface"], if_stored("interfaces")
             is_congested |= bool(check_interfaces(inputs, *checked, findings).any())
+        credit = np.zeros(len(output.mw))  # what the user's constraints add to each unit's price
+        if len(own := inputs.constraints):
+            price = check_constraints(own, output.mw, flow, mine("binding_constraints"), findings)
+            credit = -price @ own.output
+            is_congested |= bool(own.has_flows.any())
+            self.congestion.add_constraints(price, flow)
         if "flows" in self._stored:
             logged = mine("flows").by("branch", branches, "mw", needed=case.branches.in_service)
             findings.equal("flows", of("the logged flow on branch"), logged, flow)
@@ -102,7 +109,7 @@ class GridReplay:
         ramp, self.flow_mw = self.units.ramp_mw, flow
         if "prices" in self._stored:
             self.lmp, uncongested = check_prices(
-                inputs, mine("prices"), self._buses, load, output, ramp, awarded, findings
+                inputs, mine("prices"), self._buses, load, output, ramp, awarded, credit, findings
             )
             # A price at its cap may stand for a higher one.
             cap = 0.999999 * inputs.scenario.dispatch.penalties.shortage

@@ -10,7 +10,7 @@ from marketsim._audit.powerflow import added_up
 from marketsim._audit.stored import Rows
 from marketsim._audit.totals import figure
 from marketsim._data.inputs import Inputs
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _RULE, _ENTRY = "transmission rights", "transmission_rights"
 
@@ -33,7 +33,7 @@ class Payouts:
         )
         self._rent += np.nansum(link_mw * lmp - injection_mw * congestion) * hours
 
-    def check(self, results: Results, grid: str) -> None:
+    def check(self, results: RunTables, grid: str) -> None:
         findings, table = self._findings, results.transmission_rights
         rows = Rows.of(_ENTRY, table[table["grid"] == grid])
         tolerance = 0.01 + 1e-6 * (np.abs(self._payout).sum() + abs(self._rent))
@@ -52,7 +52,7 @@ class Payouts:
                 )
 
 
-def check_feasibility(results: Results, inputs: Inputs, findings: Findings) -> None:
+def check_feasibility(results: RunTables, inputs: Inputs, findings: Findings) -> None:
     case, rights = inputs.case, inputs.rights
     given, taken = (
         added_up(rights.mw, bus, len(case.buses)) for bus in (rights.source, rights.sink)

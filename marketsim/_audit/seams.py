@@ -10,14 +10,14 @@ from marketsim._audit.findings import Findings
 from marketsim._audit.replay import GridReplay
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._data.inputs import Inputs
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _RULE = "seams"
 _QUANTITIES = {"output_mw", "hours_on", "energy_mwh", "setpoint"}
 
 
 class Seams:
-    def __init__(self, results: Results, inputs: Inputs, findings: Findings) -> None:
+    def __init__(self, results: RunTables, inputs: Inputs, findings: Findings) -> None:
         self._inputs, self._findings = inputs, findings
         try:
             self._times = {each["time"] for each in results.summary.get("seams", [])}

@@ -8,7 +8,7 @@ from marketsim._audit.source import is_current
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._audit.units import Units
 from marketsim._data.inputs import Inputs
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _CENT = 0.01
 _RULE = "settlement"
@@ -18,7 +18,7 @@ _PAYMENTS = [*_ENERGY, *_RESERVE, "uplift"]
 
 
 def check_settlement(
-    results: Results, inputs: Inputs, grid: str, units: Units, findings: Findings
+    results: RunTables, inputs: Inputs, grid: str, units: Units, findings: Findings
 ) -> None:
     try:
         table = results.settlement[results.settlement["grid"] == grid]

@@ -51,6 +51,7 @@ class Shedding:
         trial_cost = cost_rate(units.costs, output.mw + _TRIAL_MW) - output.running_cost
         is_cheaper = trial_cost < 0.99 * price * _TRIAL_MW
         could = output.running & helps[units.bus] & is_cheaper & (room_mw > _TRIAL_MW)
+        could[inputs.constraints.output.indices] = False  # A user's constraint may hold it back.
         charges = helps[inputs.case.stores.bus] & (charge_mw > MW)
         if inputs.lookahead_steps:  # A later interval may then be the reason.
             could, charges = could & np.isinf(ramp_mw), charges[:0]

@@ -10,8 +10,8 @@ from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._inputs.read import read_inputs
 from marketsim._results.provenance import changed_files
-from marketsim._results.reader import Results
-from marketsim._results.tables import SUMMARY
+from marketsim._results.reader import RunTables
+from marketsim._results.tables import INPUTS, SUMMARY
 from marketsim._scenario.keys import Key, Origin, format_key
 from marketsim._scenario.paths import map_paths
 from marketsim._scenario.scenario import Scenario
@@ -19,21 +19,21 @@ from marketsim._scenario.scenario import Scenario
 _EARLIER_COMMITMENT = {"cold_starts": True, "initial_status": "free"}
 
 
-def is_current(results: Results) -> bool:
+def is_current(results: RunTables) -> bool:
     """A run is judged by the rules of the release that wrote it. They last changed in 0.3."""
     return not _release_matches(results, r"0\.[12]\.")
 
 
-def has_planning_figures(results: Results) -> bool:
+def has_planning_figures(results: RunTables) -> bool:
     """Congestion, emissions by interval and economics came with 0.4."""
     return not _release_matches(results, r"0\.[123]\.")
 
 
-def _release_matches(results: Results, pattern: str) -> bool:
+def _release_matches(results: RunTables, pattern: str) -> bool:
     return bool(re.match(pattern, str(results.summary.get("versions", {}).get("marketsim"))))
 
 
-def inputs_of(results: Results) -> Inputs:
+def inputs_of(results: RunTables) -> Inputs:
     """Only files with the content that the run read are accepted, wherever they are."""
     summary, tried, errors = results.summary, [], []
     for first_choice in range(3):
@@ -58,16 +58,16 @@ def inputs_of(results: Results) -> Inputs:
     raise InputError(f"{results.folder}: cannot be audited: {errors[0]}")
 
 
-def _find(results: Results, first_choice: int, key: Key, text: str) -> str:
+def _find(results: RunTables, first_choice: int, key: Key, text: str) -> str:
     folder = results.folder.resolve()
     beside = Path(text)
     with suppress(ValueError, KeyError):  # on another drive, or the summary does not say
         beside = Path(os.path.normpath(folder / os.path.relpath(text, results.summary["folder"])))
-    places = [Path(text), beside, folder / "inputs" / PureWindowsPath(text).name]
+    places = [Path(text), beside, folder / INPUTS / PureWindowsPath(text).name]
     for path in (places[first_choice], *places):
         if path.exists():
             return str(path)
     raise InputError(
         f"{folder / SUMMARY}, {format_key(key)}: {text} is gone. "
-        f"Put it back, or copy it into {folder / 'inputs'}"
+        f"Put it back, or copy it into {folder / INPUTS}"
     )

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from marketsim._arrays import Floats, Ints
 from marketsim._data.inputs import Inputs
 from marketsim._data.timeline import Timeline
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 from marketsim._results.tables import TABLES, file_name
 
 
@@ -80,7 +80,7 @@ class Rows:
         return values
 
 
-def by_interval(results: Results, table: str, inputs: Inputs) -> Iterator[Rows]:
+def by_interval(results: RunTables, table: str, inputs: Inputs) -> Iterator[Rows]:
     """One `Rows` for each interval of the run, empty for a table that was not stored.
 
     A grid is given by its place among the run's grids.

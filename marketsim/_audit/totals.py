@@ -11,7 +11,7 @@ from marketsim._audit.order import solver_slack
 from marketsim._audit.source import has_planning_figures
 from marketsim._audit.stored import Rows, Unusable
 from marketsim._data.inputs import Inputs
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 
 def check_interval(inputs: Inputs, step: int, tables: dict[str, Rows], findings: Findings) -> None:
@@ -44,7 +44,7 @@ def check_milp(inputs: Inputs, check: Rows, facts_cost: Floats, findings: Findin
         findings.equal(rule, "the cost that was checked", dispatched, facts_cost, slack)
 
 
-def check_summary(results: Results, inputs: Inputs, findings: Findings) -> None:
+def check_summary(results: RunTables, inputs: Inputs, findings: Findings) -> None:
     intervals, hours = results.intervals, inputs.timeline.hours
     due: dict[str, float | None] = {
         "intervals": len(intervals),
@@ -100,7 +100,7 @@ def _sum(table: pd.DataFrame, column: str) -> float:
     return fsum(table[column]) if column in table else np.nan
 
 
-def figure(results: Results, *path: str) -> float:
+def figure(results: RunTables, *path: str) -> float:
     value: object = results.summary
     for key in path:
         value = value.get(key) if isinstance(value, dict) else None
@@ -112,7 +112,7 @@ def entry_of(inputs: Inputs) -> tuple[str, ...]:
     return ("variants", inputs.device_grid.name) if inputs.changes else ()
 
 
-def rows_of(results: Results, table: str, inputs: Inputs) -> pd.DataFrame:
+def rows_of(results: RunTables, table: str, inputs: Inputs) -> pd.DataFrame:
     """The FACTS grid's table, or a variant's rows in the table that stands for it."""
     if not inputs.changes:
         return getattr(results, table)

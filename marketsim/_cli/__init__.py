@@ -4,16 +4,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache, partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import marketsim
-from marketsim._cli import shipped
 from marketsim._cli.command_line import command_line
+from marketsim._cli.examples import copy_example, descriptions
 from marketsim._cli.interrupt import prompt_interrupt
 from marketsim._cli.terminal import complain, progress_bar, say, show_table
 from marketsim._errors import OUT_OF_MEMORY, InputError, RunError
+
+if TYPE_CHECKING:
+    from marketsim._scenario.scenario import Scenario
 
 DEFAULT_SCENARIO = "polish-day"
 
@@ -77,6 +80,12 @@ def _exit_status() -> Iterator[None]:
         raise typer.Exit(1) from None
 
 
+def _load(scenario: str, changes: list[str] | None) -> "Scenario":
+    from marketsim._scenario.scenario import load_scenario
+
+    return load_scenario(scenario, changes or [])
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         say(f"marketsim {marketsim.__version__}")
@@ -108,7 +117,7 @@ def run(
     with _exit_status():
         if resume and out is None:
             raise InputError("--resume needs --out, the folder of the run to finish")
-        loaded = shipped.load(scenario, changes or [])
+        loaded = _load(scenario, changes)
         if loaded.sweep:
             complain("warning", "`sweep:` is left aside. Use `marketsim sweep` to run it.")
         # Warnings about the input come before the run, and are not repeated after it.
@@ -122,7 +131,8 @@ def run(
 
             folder = out or default_folder(loaded.name)
             options = {"out": folder, "jobs": jobs if jobs > 1 else None, "scheduler": scheduler}
-            advice = Advice(folder, command_line("run", scenario, changes, **options))
+            command = command_line("run", scenario, changes, **options)
+            advice = Advice(folder, f"Go on with:\n{command} --resume")
             with prompt_interrupt(advice.__str__):
                 results = run_scenario(
                     loaded,
@@ -145,7 +155,7 @@ def run(
 def check(scenario: ScenarioArgument, changes: SetOption = None) -> None:
     """Read all input and say what was understood. Solves nothing."""
     with _exit_status():
-        loaded = shipped.load(scenario, changes or [])
+        loaded = _load(scenario, changes)
         from marketsim._cli.understood import show_check
 
         show_check(loaded)
@@ -159,12 +169,12 @@ def examples(
     """List the shipped scenarios, or copy one with its files."""
     with _exit_status():
         if name is None:
-            show_table(shipped.descriptions().items())
+            show_table(descriptions().items())
             say("\nRun one with `marketsim run NAME`, or copy it: `marketsim examples NAME DIR`.")
         elif folder is None:
             raise InputError(f"say where to copy it: marketsim examples {name} DIR")
         else:
-            for line in shipped.copy(name, folder):
+            for line in copy_example(name, folder):
                 say(line)
 
 
@@ -206,7 +216,7 @@ def sweep(
 ) -> None:
     """Run every combination under `sweep:`. A rerun skips finished ones."""
     with _exit_status():
-        loaded = shipped.load(scenario, changes or [])
+        loaded = _load(scenario, changes)
         from marketsim._cli.views import show_sweep
         from marketsim._results.folder import default_folder
         from marketsim._scenario.rules import sweep_warnings
@@ -215,7 +225,10 @@ def sweep(
         for warning in sweep_warnings(loaded):
             complain("warning", warning)
         folder = out or default_folder(loaded.name)
-        go_on = command_line("sweep", scenario, changes, out=folder, jobs=jobs, scheduler=scheduler)
+        command = command_line(
+            "sweep", scenario, changes, out=folder, jobs=jobs, scheduler=scheduler
+        )
+        go_on = f"Finished runs are kept. Go on with:\n{command}"
         with progress_bar(quiet) as progress:
             done = run_sweep(
                 loaded, folder, go_on, jobs=jobs, scheduler=scheduler, progress=progress

@@ -11,7 +11,7 @@ from marketsim._cli.views import counted
 from marketsim._data.devices import KINDS, Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
-from marketsim._run import checked_inputs
+from marketsim._run.inputs import checked_inputs
 from marketsim._scenario.scenario import Scenario, apply_keys
 from marketsim._scenario.values import format_duration
 

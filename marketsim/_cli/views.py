@@ -14,7 +14,7 @@ from marketsim._results.tables import REPORT, SWEEP_TABLE
 
 if TYPE_CHECKING:
     from marketsim._audit.findings import Findings
-    from marketsim._results.reader import Results
+    from marketsim._results.reader import RunTables
     from marketsim._sweep.table import Sweep
 
 _MOST_ROWS = 50
@@ -39,7 +39,7 @@ def _near(path: Path) -> Path:
     return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
 
 
-def show_run(results: "Results") -> None:
+def show_run(results: "RunTables") -> None:
     summary = results.summary
     for note in summary["notes"]:
         say(f"note: {note}", "dim")

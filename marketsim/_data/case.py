@@ -12,6 +12,8 @@ from scipy.sparse import csr_array
 
 from marketsim._arrays import Bools, Floats, Ints
 
+COORDINATES = "lat", "lon", "x", "y"
+
 
 @dataclass(frozen=True)
 class Buses:
@@ -25,6 +27,7 @@ class Buses:
     zone_name: tuple[str, ...]
     load_mw: Floats
     shunt_mw: Floats  # conductance at 1 p.u.: a load that no profile scales
+    coordinates: dict[str, Floats]  # each of COORDINATES, for the map; nan: not given
     # The rest serves the AC check.
     load_mvar: Floats
     shunt_mvar: Floats

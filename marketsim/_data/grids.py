@@ -62,6 +62,7 @@ TABLES_WITHOUT_GRID = (
     "reversals",
     "contingency_setpoints",
     "milp_checks",
+    "constraints",
 )
 
 

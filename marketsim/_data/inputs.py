@@ -12,6 +12,7 @@ from marketsim._data.devices import Devices
 from marketsim._data.grids import Grid, Grids
 from marketsim._data.series import ReserveProduct, Series
 from marketsim._data.timeline import Timeline
+from marketsim._data.user_code import NO_CONSTRAINTS, NO_USER_CODE, Constraints, UserCode
 from marketsim._scenario.scenario import Scenario
 
 
@@ -90,6 +91,8 @@ class Inputs:
     warnings: tuple[str, ...] = ()  # what may make the answer meaningless
     variants: "tuple[Inputs, ...]" = ()
     changes: VariantChanges | None = None  # A variant has them.
+    user_code: UserCode = NO_USER_CODE
+    constraints: Constraints = NO_CONSTRAINTS  # what `extend` made of this case
 
     @property
     def with_variants(self) -> "tuple[Inputs, ...]":

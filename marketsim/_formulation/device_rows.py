@@ -103,8 +103,10 @@ class DeviceRows:
     def ranges(self, instance: Instance) -> Ranges:
         about, ratings = instance.linearisation, instance.data.ratings
         in_service = instance.data.device_in_service[self.branch]
-        last = instance.state.setpoints[self.device] * in_service
-        reach = np.where(self.post_outage, np.inf, 0) if instance.is_held else self._reach
+        last, reach = instance.state.setpoints, self._reach
+        if instance.held_at is not None:
+            last, reach = instance.held_at, np.where(self.post_outage, np.inf, 0)
+        last = last[self.device] * in_service
         low = np.maximum(self.ends[0], last - reach) * in_service
         high = np.minimum(self.ends[1], last + reach) * in_service
         if about and about.flow_mw is None:

@@ -8,6 +8,7 @@ import numpy as np
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Case
 from marketsim._data.series import ReserveProduct
+from marketsim._data.user_code import NO_CONSTRAINTS, Constraints
 from marketsim._formulation.ratings import Ratings
 from marketsim._network.lodf import Contingencies
 from marketsim._network.network import Network
@@ -22,6 +23,7 @@ class System:
     reserves: tuple[ReserveProduct, ...]
     ramp_mw_per_min: Floats  # as dispatched: inf for variable units, or with ramps off
     most_mw: Floats  # each unit's highest output in the whole run
+    constraints: Constraints = NO_CONSTRAINTS
 
     @property
     def case(self) -> Case:
@@ -181,4 +183,4 @@ class Instance:
     state: State
     level: RelaxationLevel
     linearisation: Linearisation | None = None
-    is_held: bool = False  # No device may move, but after an outage.
+    held_at: Floats | None = None  # set-points that the devices may leave only after an outage

@@ -42,7 +42,8 @@ class IntervalBuilder:
         for series in filter(None, (inputs.actual, inputs.forecast, inputs.day_ahead)):
             most_mw[variable] = np.maximum(most_mw[variable], series.available_mw.max(axis=0))
         network = dc_network(case, scenario.network.dc_model, scenario.network.losses)
-        self.system = System(network, scenario.dispatch.penalties, inputs.reserves, ramp, most_mw)
+        penalties = scenario.dispatch.penalties
+        self.system = System(network, penalties, inputs.reserves, ramp, most_mw, inputs.constraints)
         # A SCED keeps its model for as long as it is given the same topology object.
         self._topology = lru_cache(maxsize=3)(partial(_topology, inputs, network))
         self.case_ratings = cache(partial(Ratings.of, case.branches))

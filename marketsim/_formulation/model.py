@@ -18,6 +18,7 @@ from marketsim._formulation.market import MarketModel, Part
 from marketsim._formulation.monitored import MonitoredLimits
 from marketsim._formulation.reserves import Awards, Requirements
 from marketsim._formulation.storage import Storage
+from marketsim._formulation.user_rows import UserRows
 
 Families = Sequence[type[LimitFamily]]
 
@@ -54,6 +55,7 @@ class GridModel:
         power_flow = LossyFlows if market.horizon.system.network.has_losses else Flows
         self.flows = flows = power_flow(program, market, data.topology, rows)  # (4) to (6)
         rows.split_flows(slice(None), [(1, flows.columns(rows.period, rows.branch))])
+        self.user_rows = UserRows(program, market, flows if families else None)  # from `extend`
         self.limits = [
             MonitoredLimits(program, family(flows, rows, data), market.horizon)
             for family in families

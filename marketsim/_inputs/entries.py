@@ -1,7 +1,7 @@
 """A scenario's list of entries, which may also be a table with their keys as columns."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,9 +11,9 @@ from pydantic import ValidationError
 
 from marketsim._errors import InputError
 from marketsim._inputs.tables import Table, read_table
-from marketsim._scenario.keys import nearest
 from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.section import Section
+from marketsim._scenario.suggestions import meant
 
 Entry = TypeVar("Entry", bound=Section)
 
@@ -35,30 +35,40 @@ def entries(
             yield entry, scenario.where(*key, row)
         return
     table = read_table(given)
-    found = _match_columns(table, given, list(kind.annotations()))
+    found = {key: at for key in kind.annotations() if (at := table.find(key)) is not None}
+    others = {at: heading for at, heading in enumerate(table.header) if at not in found.values()}
+    refuse_unknown_columns(
+        others, [key for key in kind.annotations() if key not in found], table.source
+    )
     cells = {name: _cells(table, name, column) for name, column in found.items()}
-    notes.extend(table.notes if len(table) else [f"{given.name} has no rows, so changes nothing."])
+    notes.extend(
+        table.notes if len(table) else [f"{table.file_name} has no rows, so changes nothing."]
+    )
     for row in range(len(table)):
         entry = {name: values[row] for name, values in cells.items() if values[row] is not None}
         try:
             yield kind.model_validate(entry), table.where(row)
         except ValidationError as error:
-            problem = error.errors()[0]
-            name = str(problem["loc"][0]) if problem["loc"] else ""
-            cause = problem["msg"].removeprefix("Value error, ")
-            if problem["type"] == "missing":
-                cause = f"{name} is not given"
+            name, cause = first_problem(error)
             raise InputError(f"{table.where(row, found.get(name))}: {cause}") from None
 
 
-def _match_columns(table: Table, path: Path, keys: list[str]) -> dict[str, int]:
-    found = {key: column for key in keys if (column := table.find(key)) is not None}
-    for column, heading in enumerate(table.header):
-        if column not in found.values() and heading.lower().removesuffix("s") not in _REMARKS:
-            guess = nearest(heading, [key for key in keys if key not in found])
+def first_problem(error: ValidationError) -> tuple[str, str]:
+    """The column, if the fault lies in one, and the cause."""
+    problem = error.errors()[0]
+    name = str(problem["loc"][0]) if problem["loc"] else ""
+    if problem["type"] == "missing":
+        return name, f"{name} is not given"
+    return name, problem["msg"].removeprefix("Value error, ")
+
+
+def refuse_unknown_columns(headings: Mapping[int, str], keys: Sequence[str], source: str) -> None:
+    """Of the columns that are none of the keys, only a remark may stay."""
+    for column, heading in headings.items():
+        if heading.lower().removesuffix("s") not in _REMARKS:
+            guess = " or ".join(meant(heading, keys))
             hint = f"Did you mean {guess}?" if guess else f"The columns are {', '.join(keys)}."
-            raise InputError(f"{path}: column {column + 1}, {heading!r}, is not known. {hint}")
-    return found
+            raise InputError(f"{source}: column {column + 1}, {heading!r}, is not known. {hint}")
 
 
 def _cells(table: Table, name: str, column: int) -> list[Any]:

@@ -43,13 +43,15 @@ def read_initial_status(
     if not 1 <= len(table) <= 3 or not all(table.header):  # The third row is reactive power.
         raise InputError(f"{table.source}: {_LAYOUT}")
     # The case's own file goes by the case's own names, whatever the scenario renames.
-    names = own.unit_names() if own and given is None else units.name
+    own = own if given is None else None
+    names = own.unit_names if own else units.name
     for column, heading in enumerate(table.header):
         where = f"{table.source}, column {heading!r}"
-        unit = find_generator_among(names, generator_of_heading(heading, names), case.source, where)
-        if not np.isnan(hours[unit]):
-            raise InputError(f"{where}: generator row {unit + 1} already has a column")
-        hours[unit], mw[unit] = _status(table, column, case, unit)
+        row = find_generator_among(names, generator_of_heading(heading, names), case.source, where)
+        for unit in own.units_of(row).tolist() if own else [row]:
+            if not np.isnan(hours[unit]):
+                raise InputError(f"{where}: generator row {unit + 1} already has a column")
+            hours[unit], mw[unit] = _status(table, column, case, unit)
     notes += table.notes
     always_on = (hours < 0) & units.in_service & ~units.may_stop(variable)
     always_on[variable] = False

@@ -12,7 +12,7 @@ from marketsim._data.grids import grids_of
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._inputs import horizon
-from marketsim._inputs.cases.locate import case_files, rts_folder
+from marketsim._inputs.cases.locate import case_files
 from marketsim._inputs.cases.read import finished_case, overridden_case
 from marketsim._inputs.demand import load_series, read_demand
 from marketsim._inputs.elements import listed_contingencies, listed_devices
@@ -21,7 +21,7 @@ from marketsim._inputs.outages import check_device_events, event_outages, outage
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries
 from marketsim._inputs.ratings import listed_ratings, read_ratings
 from marketsim._inputs.rights import read_rights
-from marketsim._inputs.rts_series import RtsSeries
+from marketsim._inputs.rts_series import RtsSeries, own_series
 from marketsim._inputs.sampled import Sampled, offered_series, reserve_series
 from marketsim._inputs.supply import read_offer, read_reserve_needs
 from marketsim._inputs.variants import VariantReader
@@ -39,8 +39,7 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
     devices = listed_devices(scenario, case)
     contingencies = listed_contingencies(scenario, case)
 
-    folder = rts_folder(scenario.network.case)
-    own = RtsSeries(folder, notes) if folder else None
+    own = own_series(scenario, raw.series, notes)
     loads = load_series(scenario, own, notes)
     offers, reserves = offered_series(scenario, case, own), reserve_series(scenario, case, own)
     all_series = [entry.series for entry in loads] + [entry.series for entry in offers]

@@ -4,19 +4,23 @@ import os
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from marketsim._arrays import Ints
 from marketsim._data.case import Case
 from marketsim._data.series import ReserveProduct
 from marketsim._errors import InputError
-from marketsim._inputs.cases.locate import rts_files
+from marketsim._inputs.cases.locate import rts_files, rts_folder
 from marketsim._inputs.cases.lookup import find_group
+from marketsim._inputs.cases.raw_case import SeriesOrigin
 from marketsim._inputs.profiles.reader import Source
 from marketsim._inputs.profiles.sampler import TimeSeries
 from marketsim._inputs.tables import Table, read_table, simplified
 from marketsim._inputs.time_series import AvailabilitySeries, LoadSeries, ReserveSeries
+from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.schema import Reserve
 
 # RTS-GMLC's reserves.csv, which the packaged data lacks: response in seconds, by start of name.
@@ -56,10 +60,21 @@ def _time_series(files: tuple[Path, Path | None], names: list[str]) -> TimeSerie
     return TimeSeries(Source(actual, columns=tuple(names)), hourly)
 
 
+def own_series(
+    scenario: Scenario, edited: SeriesOrigin | None, notes: list[str]
+) -> "RtsSeries | None":
+    """Those that come with the case, if it has any."""
+    where = scenario.where("network", "case")
+    folder = rts_folder(edited.case if edited else scenario.network.case, where)
+    if edited and not folder:
+        raise InputError(f"{where}: its time series are in {edited.case}, which is gone")
+    return RtsSeries(folder, notes, edited) if folder else None
+
+
 class RtsSeries:
-    def __init__(self, folder: Path, notes: list[str]) -> None:
-        self.files: list[Path] = []  # the lists that were read, not the series
-        self._folder = folder
+    def __init__(self, folder: Path, notes: list[str], edited: SeriesOrigin | None = None) -> None:
+        self.files = [rts_files(folder)["gen.csv"]]  # the lists that were read, not the series
+        self._folder, self._edited = folder, edited
         self._notes = notes
         self._pointers: dict[tuple[str, str], dict[str, _Pointer]] = defaultdict(dict)
         if (table := self.table("timeseries_pointers.csv")) is None:
@@ -84,9 +99,16 @@ class RtsSeries:
         self.files.append(path)
         return read_table(path)
 
+    @cached_property
     def unit_names(self) -> list[str]:
         """By gen.csv itself, as the scenario may have renamed a unit."""
-        return _text(read_table(rts_files(self._folder)["gen.csv"]), "GEN UID")
+        return _text(read_table(self.files[0]), "GEN UID")
+
+    def units_of(self, row: int) -> Ints:
+        """The units that came from a row of gen.csv. An edited case may have none, or several."""
+        return (
+            np.flatnonzero(np.equal(self._edited.units, row)) if self._edited else np.array([row])
+        )
 
     def load(self) -> list[LoadSeries]:
         groups = defaultdict(list)
@@ -100,20 +122,27 @@ class RtsSeries:
 
     def availability(self, case: Case) -> list[AvailabilitySeries]:
         """A unit whose minimum follows the same series as its maximum must be taken."""
-        index_of = {name: index for index, name in enumerate(self.unit_names())}
+        index_of = {name: index for index, name in enumerate(self.unit_names)}
         maxima, minima = (self._pointers["generator", name] for name in ("pmaxmw", "pminmw"))
-        groups = defaultdict(list)
+        groups: dict[tuple[tuple[Path, Path | None], bool], dict[int, str]] = defaultdict(dict)
         for name, pointer in (minima | maxima).items():
             if name not in index_of:
                 self._notes.append(f"{name} has a series but is not in gen.csv; it is left out.")
             elif name in minima and (name not in maxima or minima[name].files != pointer.files):
                 cause = "a PMin MW series is only supported if it is also the PMax MW series"
                 raise InputError(f"{minima[name].where}: {cause}")
-            elif case.generators.in_service[index_of[name]]:
-                groups[pointer.files, name in minima].append(name)
+            else:
+                for unit in self.units_of(index_of[name]).tolist():
+                    if case.generators.in_service[unit]:
+                        groups[pointer.files, name in minima][unit] = name
+        resized = self._edited.resized if self._edited else []
         return [
             AvailabilitySeries(
-                _time_series(files, names), "MW", taken, np.array([index_of[n] for n in names])
+                _time_series(files, list(names.values())),
+                "MW",
+                taken,
+                np.array(list(names)),
+                tuple(unit for unit in names if unit in resized),
             )
             for (files, taken), names in groups.items()
         ]
@@ -127,8 +156,9 @@ class RtsSeries:
                 name: _usual_rules(name, pointer.where) for name, pointer in pointers.items()
             }
         categories = [simplified(fuel) for fuel in case.generators.fuel]
-        is_firm = ~np.isin(self.unit_names(), list(self._pointers["generator", "pmaxmw"]))
-        is_firm = np.pad(is_firm, (0, len(categories) - len(is_firm)), constant_values=True)
+        is_firm = np.ones(len(categories), bool)
+        for row, unit_name in enumerate(self.unit_names):
+            is_firm[self.units_of(row)] = unit_name not in self._pointers["generator", "pmaxmw"]
         entries = []
         for name, rules in products.items():
             wanted = [simplified(each) for each in rules.categories or ()]

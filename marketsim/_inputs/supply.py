@@ -19,6 +19,7 @@ from marketsim._inputs.demand import Demand
 from marketsim._inputs.profiles.profile import Profile
 from marketsim._inputs.profiles.sampler import Sampler, TimeSeries, Versions
 from marketsim._inputs.time_series import AvailabilitySeries, ReserveSeries
+from marketsim._scenario.in_memory import label_of
 
 _ROUNDING = 1.001  # how far above capacity a value may be without remark
 _OWN_USE = 0.05  # of its capacity
@@ -36,10 +37,10 @@ class Offer:
 def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) -> Offer:
     """The scenario's own series take the place of those that come with the case."""
     chosen: dict[int, tuple[int, bool]] = {}  # by generator: its column, and whether it is taken
-    listed: dict[int, Path] = {}
+    listed: dict[int, str] = {}
     parts, width = [], 0
     for entry in sorted(entries, key=lambda entry: entry.series.actual.options is not None):
-        generators = entry.generators
+        generators, source = entry.generators, label_of(entry.series.actual.path)
         if generators is None:
             generators = _named(sampler.reader.read(entry.series.actual), case)
         elif len(generators) != len((profile := sampler.reader.read(entry.series.actual)).names):
@@ -48,15 +49,15 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
         for generator in generators.tolist() if entry.series.actual.options else ():
             if generator in listed:
                 cause = f"generator row {generator + 1} already has a series in {listed[generator]}"
-                raise InputError(f"{entry.series.actual.path}: {cause}")
-            listed[generator] = entry.series.actual.path
+                raise InputError(f"{source}: {cause}")
+            listed[generator] = source
         capacity_mw, in_service = (
             case.generators.max_mw[generators],
             case.generators.in_service[generators],
         )
         if (is_trimmed := case.generators.has_trimmed_cost[generators] & in_service).any():
             raise InputError(
-                f"{entry.series.actual.path}: with a series, generator "
+                f"{source}: with a series, generator "
                 f"{name_rows(generators[is_trimmed])} runs from 0 MW, but its cost is convex only "
                 "between its limits. Set its cost under network.generators."
             )
@@ -64,7 +65,7 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
         values = sampler.sample(entry.series, partial(_checked_offer, entry.unit, full, sampler))
         if entry.unit == "factor":
             values = values.map(partial(np.multiply, capacity_mw))
-        name = entry.series.actual.path.name
+        name = Path(source).name
         if (above := values.actual.max(axis=0) > _ROUNDING * capacity_mw).any():
             rows = name_rows(generators[above])
             sampler.note(
@@ -79,6 +80,11 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
             chosen[int(generators[column])] = (width + int(column), entry.must_take)
         parts.append(values)
         width += len(generators)
+    if undone := [unit for each in entries for unit in each.resized if unit not in listed]:
+        raise InputError(
+            f"{case.source}: the case's own series for generator {name_rows(undone)} is in MW, "
+            "which would undo the edited max_mw. Give it one under availability, with unit: factor."
+        )
     variable = sorted(chosen)
     columns = [chosen[generator][0] for generator in variable]
     return Offer(

@@ -19,6 +19,7 @@ from marketsim._inputs.ratings import Rerating, read_ratings
 from marketsim._inputs.rts_series import RtsSeries
 from marketsim._inputs.sampled import Sampled, offered_series, reserve_series
 from marketsim._inputs.supply import read_offer
+from marketsim._scenario.in_memory import label_of
 from marketsim._scenario.scenario import Scenario, variant_scenario
 from marketsim._scenario.variants import changed_network
 
@@ -92,9 +93,9 @@ class VariantReader:
             scale = scenario.network.rating_scale / static.scenario.network.rating_scale
             if (is_changed := ~np.isclose(own, scale * before)).any():
                 raise InputError(
-                    f"{scenario.where('network', 'branches')}: {series.profile.name} rates branch "
-                    f"{name_rows(rerating.branches[is_changed])} in MW, which would undo this "
-                    "rating. Give the variant its own network.ratings, or use factors."
+                    f"{scenario.where('network', 'branches')}: {label_of(series.profile)} rates "
+                    f"branch {name_rows(rerating.branches[is_changed])} in MW, which would undo "
+                    "this rating. Give the variant its own network.ratings, or use factors."
                 )
         return rerating
 

@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from marketsim._arrays import Floats
-from marketsim._formulation.contingencies import Preventive
+from marketsim._arrays import Floats, Ints
+from marketsim._formulation.contingencies import Corrective, Preventive
 from marketsim._formulation.device_kinds import changes_reactance
 from marketsim._formulation.device_rows import signs_of
 from marketsim._formulation.interval import IntervalData, Linearisation, State
 from marketsim._methods.guesses import Known
 from marketsim._methods.setpoints import fixed_setpoint_lp
-from marketsim._methods.sign_rules import SIGN_RULES, SignRule, apply_rule
+from marketsim._methods.sign_rules import AS_GIVEN, SIGN_RULES, SignRule, apply_rule
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import Problem
 from marketsim._sced.sced import Sced
@@ -82,14 +82,28 @@ def facts_dispatch(
     return sced.remember(harder) if harder else found
 
 
-def secure_at(problem: Problem, setpoints: Floats, source: str) -> Dispatch | None:
-    """The cheapest secure dispatch with exactly these set-points."""
+def at_held_setpoints(problem: Problem, known: Known, source: str) -> Dispatch | None:
+    """The dispatch of a problem whose instance holds the set-points."""
+    limits = problem.model.limits
+    if not any(isinstance(each.family, Corrective) for each in limits):
+        return secure_at(problem, problem.ranges.last, source, known.given)
+    # After an outage the set-points are free, and need signs.
+    found = apply_rule(problem, SIGN_RULES["warm"] if known.given is None else AS_GIVEN, known)
+    return found and replace(found, sign_source=source)
+
+
+def secure_at(
+    problem: Problem, setpoints: Floats, source: str, given: Ints | None = None
+) -> Dispatch | None:
+    """The cheapest secure dispatch with exactly these set-points, and any signs that are given."""
+    kept = None if given is None else np.pad(given, (0, len(problem.devices) - len(given)))
     exact = problem.about(Linearisation(problem.devices.by_period(setpoints)))
-    found = exact.within_limits(lambda _: fixed_setpoint_lp(exact))
+    found = exact.within_limits(lambda _: fixed_setpoint_lp(exact, kept))
     if found is None:
         return None
     solution, flow_mw = found
-    x, signs = solution.x, signs_of(problem.devices.flow_mw(solution.x), 1)
+    without_flow = 1 if kept is None else np.where(kept < 0, -1, 1)
+    x, signs = solution.x, signs_of(problem.devices.flow_mw(solution.x), without_flow)
     return Dispatch(exact, solution, solution.objective, x, flow_mw, setpoints, signs, 0, source)
 
 
@@ -108,7 +122,8 @@ def _improved(
 
     for start in starts:
         if best is None or start.least_objective < best.objective:
-            found = secure_at(problem, start.setpoints.clip(ranges.low, ranges.high), start.source)
+            setpoints = start.setpoints.clip(ranges.low, ranges.high)
+            found = secure_at(problem, setpoints, start.source, known.given)
             best = found if found and (best is None or is_better(found, best)) else best
     if best is None:
         return None
@@ -133,7 +148,7 @@ def _improved(
             break
         size, move = problem.size, proposal.all_setpoints - best.all_setpoints
         source = (best if step else proposal).sign_source
-        found = secure_at(problem, proposal.all_setpoints, source)
+        found = secure_at(problem, proposal.all_setpoints, source, known.given)
         if found and is_better(found, best):
             radius = np.where(move * last_move < 0, np.abs(move) / 2, radius)  # It zigzags.
             best, last_move = found, move

@@ -20,6 +20,10 @@ class Known:
     last_signs: Ints | None = None
     preventive: Dispatch | None = None  # A corrective dispatch must be as good as this one.
     suggested: Floats | None = None  # set-points, from which a preventive search starts too
+    given: Ints | None = None  # a user's signs for the first period, which every answer keeps
+
+    def keeping_given(self, signs: Ints) -> Ints:
+        return signs if self.given is None else np.append(self.given, signs[len(self.given) :])
 
 
 @dataclass(frozen=True)

@@ -33,17 +33,18 @@ def milp_guess(signs: Ints) -> Guess:
 
 
 def branch_and_bound(
-    problem: Problem, to_beat: float = np.inf, most_nodes: float = np.inf
+    problem: Problem, to_beat: float = np.inf, most_nodes: float = np.inf, given: Ints | None = None
 ) -> Search:
     """Dive toward each node's own flow directions, then go on from the lowest bound.
 
-    At the caller's time limit it returns what it has.
+    The first signs may be given. At the caller's time limit it returns what it has.
     """
     devices, best, nodes, branched = problem.devices, None, 0, False
     at_work = np.inf  # the bound of the node that is being solved
+    root = np.zeros(0, dtype=int) if given is None else given
     # Each open node is its bound, its place among equal bounds, and its signs.
     waiting: list[tuple[float, int, Ints]] = []
-    diving: list[tuple[float, int, Ints]] = [(-np.inf, 0, np.zeros(0, dtype=int))]
+    diving: list[tuple[float, int, Ints]] = [(-np.inf, 0, root)]
 
     def next_leaf(violating: Candidate | None) -> Candidate | None:
         """The next solution that real set-points can give, or None if the search ends."""

@@ -5,12 +5,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from marketsim._arrays import Ints
 from marketsim._formulation.device_rows import signs_of
 from marketsim._methods.guesses import Candidate, Guess, Known, to_beat
 from marketsim._methods.milp import branch_and_bound, milp_guess
 from marketsim._methods.repair import lp_relaxation, pinned_at_zero, repaired
 from marketsim._methods.setpoints import fixed_setpoint_lp, least_movement
-from marketsim._methods.two_stage import carry, fixed_sign_lp, preventive_guess, two_stage, warm
+from marketsim._methods.two_stage import (
+    as_given,
+    carry,
+    fixed_sign_lp,
+    preventive_guess,
+    two_stage,
+    warm,
+)
 from marketsim._sced.dispatch import Dispatch
 from marketsim._sced.problem import Problem
 from marketsim._sced.warm_starts import WarmStart
@@ -39,6 +47,7 @@ SIGN_RULES = {
     "warm": SignRule(warm, repairs=True),
     "milp": SignRule(milp, repairs=True, rescue_nodes=np.inf),
 }
+AS_GIVEN = SignRule(as_given, may_reverse=False)
 
 
 def apply_rule(problem: Problem, rule: SignRule, known: Known) -> Dispatch | None:
@@ -71,14 +80,16 @@ def _candidate(problem: Problem, rule: SignRule, known: Known) -> Candidate | No
         if lp_relaxation(problem) is None:
             infeasible.add(level)
             return None
-        best = _best_signs(problem, None, rule.rescue_nodes)
+        best = _best_signs(problem, None, rule.rescue_nodes, known.given)
     # Branch and bound adds limits, which the guesses have not met.
     return best if problem.size == size else _candidate(problem, rule, known)
 
 
-def _best_signs(problem: Problem, incumbent: Candidate | None, nodes: float) -> Candidate | None:
+def _best_signs(
+    problem: Problem, incumbent: Candidate | None, nodes: float, given: Ints | None = None
+) -> Candidate | None:
     size = problem.size
-    found = branch_and_bound(problem, incumbent.objective if incumbent else np.inf, nodes)
+    found = branch_and_bound(problem, incumbent.objective if incumbent else np.inf, nodes, given)
     if found.best and problem.size == size:
         return fixed_sign_lp(problem, milp_guess(found.best.all_signs))
     return incumbent and replace(incumbent, guess=milp_guess(incumbent.guess.signs))

@@ -72,6 +72,12 @@ def warm(problem: Problem, known: Known) -> Candidate | None:
     return best_repaired(problem, filter(None, guesses()))
 
 
+def as_given(problem: Problem, known: Known) -> Candidate | None:
+    """A user's signs. The look-ahead and the states after an outage take stage one's."""
+    signs = known.keeping_given(flow_signs(problem, known.dcopf()))
+    return fixed_sign_lp(problem, Guess(signs, "user", WarmStart.CARRIED_SIGNS))
+
+
 def carried_guess(problem: Problem, known: Known) -> Guess | None:
     """Post-outage copies of the devices that are new since then take stage one's signs."""
     if known.last_signs is None:
@@ -85,4 +91,5 @@ def carried_guess(problem: Problem, known: Known) -> Guess | None:
 def preventive_guess(problem: Problem, known: Known) -> Guess | None:
     if known.preventive is None:
         return None
-    return Guess(flow_signs(problem, known.preventive), "preventive", WarmStart.PREVENTIVE_SIGNS)
+    signs = known.keeping_given(flow_signs(problem, known.preventive))
+    return Guess(signs, "preventive", WarmStart.PREVENTIVE_SIGNS)

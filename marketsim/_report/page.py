@@ -1,5 +1,6 @@
 """The parts of a page, and their HTML. Their strings are plain text, escaped on the way out."""
 
+import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -10,6 +11,7 @@ import pandas as pd
 from jinja2 import Environment, StrictUndefined, Template
 
 from marketsim._report.formats import MISSING
+from marketsim._report.style import HEIGHT, TEMPLATE
 
 _LONGEST_UNWRAPPED = 26
 _LIBRARY_TAG = b'<script id="plotly">'
@@ -49,6 +51,12 @@ class Chart:
     figure: dict[str, Any]  # Plotly's `data` and `layout`
     caption: str = ""
     wide: bool = False
+    key: str = ""
+
+    @property
+    def name(self) -> str:
+        """What `Results.figure` calls it. A chart whose title changes keeps its name as `key`."""
+        return self.key or "_".join(re.findall(r"\w+", self.title.lower()))
 
 
 @dataclass(frozen=True)
@@ -104,14 +112,19 @@ class Page:
     answer: str
     figures: Sequence[Figure]
     warnings: Sequence[str]
-    sections: Sequence[Section]
+    sections: Sequence[Section] = ()
+
+    @property
+    def charts(self) -> list[Chart]:
+        blocks = (block for section in self.sections for block in section.blocks)
+        return [block for block in blocks if isinstance(block, Chart)]
 
 
 def render(page: Page) -> bytes:
-    blocks = [block for section in page.sections for block in section.blocks]
-    charts = [block.figure for block in blocks if isinstance(block, Chart)]
-    html = _template().render(
-        page=page, charts=charts, style=_asset("page.css"), script=_asset("page.js")
+    charts = [chart.figure for chart in page.charts]
+    assets = {"style": _asset("page.css"), "script": _asset("page.js")}
+    html = _template("page.html").render(
+        page=page, charts=charts, look=TEMPLATE, height=HEIGHT, **assets
     )
     # Figures are plain dictionaries, since building Plotly's objects would take seconds. Its
     # script goes in as bytes, since decoding it would take a third of a small page's time.
@@ -120,14 +133,20 @@ def render(page: Page) -> bytes:
     return b"".join((before, opening, library, after))
 
 
+def render_headline(page: Page) -> str:
+    """For a notebook, whose own styles it must leave alone."""
+    # Between two dollar signs, a notebook would typeset mathematics.
+    return _template("headline.html").render(page=page).replace("$", "<span>$</span>")
+
+
 def _asset(name: str) -> str:
     return (files(__package__) / "assets" / name).read_text("utf-8")
 
 
 @cache
-def _template() -> Template:
+def _template(name: str) -> Template:
     jinja = Environment(
         autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    return jinja.from_string(_asset("page.html"))
+    return jinja.from_string(_asset(name))

@@ -1,5 +1,6 @@
 """The page of one run: the answer, then a section for each thing that the run did."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from marketsim._report.formats import (
@@ -28,7 +29,7 @@ from marketsim._report.sections import (
     security,
 )
 from marketsim._report.stored import StoredRun
-from marketsim._results.reader import Results
+from marketsim._results.reader import RunTables
 
 _SECTIONS = (
     planning.variants,
@@ -58,7 +59,14 @@ _LEFT_OUT = {"extra_losses_cost": "losses", "stored_energy_cost": "stored energy
 
 
 def run_page(folder: Path) -> Page:
-    run = StoredRun(Results(folder))
+    run = StoredRun(RunTables(folder))
+    builders = (*_SECTIONS, about.about) if run.summary["intervals"] else (about.about,)
+    sections = [section for build in builders if (section := build(run))]
+    return replace(headline(run), sections=sections)
+
+
+def headline(run: StoredRun) -> Page:
+    """The top of the page."""
     summary = run.summary
     warnings = list(summary["warnings"])
     if not summary["complete"]:
@@ -67,10 +75,10 @@ def run_page(folder: Path) -> Page:
             f"This run is unfinished. Every figure covers only the first {summary['intervals']:,} "
             f"of its {plural(summary['planned_intervals'], 'interval')}.",
         )
-    case = about.case_name(run.scenario)
+    case = run.scenario["network"]["case"]
     if not summary["intervals"]:
         answer = "No interval has been stored yet."
-        return Page(summary["name"], case, answer, [], warnings, [about.about(run)])
+        return Page(summary["name"], case, answer, [], warnings)
     clock = run.clock
     subtitle = [
         case,
@@ -82,10 +90,9 @@ def run_page(folder: Path) -> Page:
         subtitle.insert(2, "with losses")
     if run.scenario.get("load") or (run.scenario.get("time") or {}).get("start"):
         subtitle[-1] += f" from {clock.label(0)}"
-    sections = [section for build in (*_SECTIONS, about.about) if (section := build(run))]
-    return Page(
-        summary["name"], DOT.join(subtitle), _answer(run), _figures(run), warnings, sections
-    )
+    if own := about.user_code(summary):
+        subtitle.append(f"with {own}")
+    return Page(summary["name"], DOT.join(subtitle), _answer(run), _figures(run), warnings)
 
 
 def _answer(run: StoredRun) -> str:

@@ -16,7 +16,8 @@ from marketsim._report.charts import GRID_COLOURS, PALETTE, Series
 from marketsim._report.clock import Clock
 from marketsim._report.formats import DASH
 from marketsim._report.page import Note
-from marketsim._results.reader import Results
+from marketsim._report.privacy import without_folders
+from marketsim._results.reader import RunTables
 from marketsim._results.summary import against_static
 from marketsim._results.tables import TABLES, file_name
 
@@ -30,10 +31,10 @@ class Slab:
 
 
 class StoredRun:
-    def __init__(self, results: Results) -> None:
+    def __init__(self, results: RunTables) -> None:
         self.results = results
-        self.summary: dict[str, Any] = results.summary
-        self.scenario: dict[str, Any] = results.summary["scenario"]
+        self.summary: dict[str, Any] = without_folders(results.summary)
+        self.scenario: dict[str, Any] = self.summary["scenario"]
         self.has_losses = bool(self.scenario["network"].get("losses"))
         # Most sections set the static grid against the FACTS grid, and leave the variants out.
         self.all_grids, spare = grids_of(self.scenario), cycle(PALETTE)

@@ -24,7 +24,8 @@ from marketsim._report.formats import (
     shortened,
 )
 from marketsim._report.page import Block, Chart, Column, Figure, Note, Page, Section, Table
-from marketsim._report.sections.about import case_name, listings
+from marketsim._report.privacy import FileNames, without_folders
+from marketsim._report.sections.about import listings
 from marketsim._results.sweeps import read_sweep, variants_in
 
 _MOST_PANELS = 12
@@ -45,7 +46,10 @@ _SHARE = _Measure("saving_share_of_transport", "Share of possible", "% of transp
 
 def sweep_page(folder: Path) -> Page:
     info, table = read_sweep(folder)
-    keys = list(info["keys"])
+    keys, names, info = list(info["keys"]), FileNames(info["scenario"]), without_folders(info)
+    for column in ("error", *keys):
+        if not is_numeric_dtype(table[column]):
+            table[column] = table[column].map(names.in_text, na_action="ignore")
     done, failed = (table[table["status"] == status] for status in ("done", "failed"))
     figures = [Figure("finished", "Combinations finished", f"{len(done):,} of {len(table):,}")]
     sections = []
@@ -79,7 +83,7 @@ def sweep_page(folder: Path) -> Page:
     sections.append(Section("about", "About this sweep", listings(info)))
     subtitle = [f"Sweep over {', '.join(keys)}"]
     if "network.case" not in keys:
-        subtitle.insert(0, case_name(info["scenario"]))
+        subtitle.insert(0, info["scenario"]["network"]["case"])
     warnings = [*info.get("warnings", []), *_warnings(table, done, failed)]
     return Page(info["name"], DOT.join(subtitle), answer, figures, warnings, sections)
 

@@ -29,6 +29,8 @@ def planned_columns(inputs: Inputs, is_split: bool = False) -> dict[str, list[st
         "settlement": inputs.settles,
         "transmission_rights": len(inputs.rights),
         "without_device": scenario.compare.each_device,
+        "constraints": inputs.user_code.extend,
+        "binding_constraints": inputs.user_code.extend,
         "seams": is_split,
         "ratings": "flows" in large and any(len(each.actual.rated) for each in networks),
         "interfaces": {"flows", "prices"} & {*large}
@@ -64,7 +66,8 @@ def first_tables(inputs: Inputs) -> dict[str, dict[str, Columns]]:
         grid = variant.device_grid.name
         for name, columns in _elements(variant).items():
             if name in TABLES_WITHOUT_GRID:
-                rows = columns if name == "devices" else _changed_rows(columns, own[name])
+                is_whole = name in ("devices", "constraints")
+                rows = columns if is_whole else _changed_rows(columns, own[name])
                 count = len(next(iter(rows.values())))
                 tables.setdefault(f"variant_{name}", {})[grid] = {**rows, "grid": [grid] * count}
     return tables
@@ -86,6 +89,7 @@ def _elements(inputs: Inputs) -> dict[str, Columns]:
             "area": buses.area,
             "zone": buses.zone,
             "load_mw": buses.load_mw,
+            **buses.coordinates,
         },
         "branches": {
             "branch": np.arange(len(branches)) + 1,
@@ -106,6 +110,7 @@ def _elements(inputs: Inputs) -> dict[str, Columns]:
             "max_mw": units.max_mw,
         },
         "devices": _devices(inputs),
+        "constraints": inputs.constraints.terms(),
     }
 
 

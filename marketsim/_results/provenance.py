@@ -7,6 +7,7 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
+from marketsim._data.inputs import Inputs
 from marketsim._scenario.paths import map_paths
 
 _PACKAGES = [
@@ -41,6 +42,27 @@ def differences(
         if before.get(key) != now.get(key)
     ]
     return found + changed_files(summary, hashes)
+
+
+def user_code_entry(inputs: Inputs) -> dict[str, Any]:
+    """The summary's record of the Python functions that the run was given, if any."""
+    entry: dict[str, Any] = inputs.user_code.names
+    if "extend" in entry:
+        entry["constraints_sha256"] = [each.constraints.digest for each in inputs.with_variants]
+    return {"user_code": entry} if entry else {}
+
+
+def changed_user_code(summary: dict[str, Any], inputs: Inputs) -> list[str]:
+    """A function cannot be compared with an earlier one, but its constraints can."""
+    before, now = (each.get("user_code", {}) for each in (summary, user_code_entry(inputs)))
+    changes = [
+        f"the run was made {'with' if keyword in before else 'without'} {keyword}= in Python"
+        for keyword in vars(inputs.user_code)
+        if (keyword in before) != (keyword in now)
+    ]
+    if not changes and before.get("constraints_sha256") != now.get("constraints_sha256"):
+        changes.append("extend adds other constraints")
+    return changes
 
 
 def changed_files(summary: dict[str, Any], hashes: dict[str, str]) -> list[str]:

@@ -12,7 +12,6 @@ from marketsim._data.grids import grids_of
 from marketsim._errors import InputError
 from marketsim._results.files import unguard
 from marketsim._results.locked import latest
-from marketsim._results.money import whole_dollars
 from marketsim._results.state import read_state
 from marketsim._results.tables import (
     EARLIER_RELEASES,
@@ -30,12 +29,8 @@ _OLDER_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 EXACT_FLOATS = {"float_precision": "round_trip"} if _OLDER_PANDAS else {}
 
 
-class Results:
-    """A stored run: `summary`, and each table as a DataFrame attribute, read on first use.
-
-    `tables` names the tables that the run stored. An unfinished run shows what it had at its last
-    checkpoint, and `summary["complete"]` is False.
-    """
+class RunTables:
+    """A stored run's summary, and each table as a DataFrame attribute, read on first use."""
 
     def __init__(self, folder: str | Path) -> None:
         self.folder = Path(folder).absolute()
@@ -55,14 +50,6 @@ class Results:
 
     def __dir__(self) -> list[str]:
         return sorted({*super().__dir__(), *self.tables})
-
-    def __repr__(self) -> str:
-        summary = self.summary
-        return (
-            f"<Results {summary['name']!r}: {summary['intervals']} intervals"
-            f"{'' if summary['complete'] else ' (incomplete)'}, "
-            f"saving {whole_dollars(summary['saving_total'])}, in {str(self.folder)!r}>"
-        )
 
     def chunks(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
         """A table in its stored order, some whole intervals at a time, in bounded memory."""
@@ -178,8 +165,3 @@ def _whole_intervals(pieces: Iterator[pd.DataFrame]) -> Iterator[pd.DataFrame]:
         held = piece
     if held is not None:
         yield held
-
-
-def load_results(dir: str | Path) -> Results:
-    """Open the run stored in a folder."""
-    return Results(dir)

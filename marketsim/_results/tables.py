@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from math import nan
 
+from marketsim._data.case import COORDINATES
 from marketsim._data.grids import TABLES_WITHOUT_GRID, Grids
 
 FORMAT_VERSION = 1
@@ -12,6 +13,7 @@ CHECKPOINT = "checkpoint.json"
 REPORT = "report.html"
 SWEEP_SUMMARY = "sweep.json"
 SWEEP_TABLE = "sweep.csv"
+INPUTS = "inputs"  # the folder for copies of input files
 FAILED_MODEL = "failed_model.mps"
 WAITING = ".marketsim-waiting"  # the stretches of a split run that are not joined yet
 
@@ -74,6 +76,7 @@ TABLES = {
         "outage:int64 branch:int64 setpoint",
         "security.contingencies and security.facts: corrective",
     ),
+    "binding_constraints": _log("grid:str constraint:str value shadow_price", "extend, in Python"),
     "switching": _log("cost penalty bound gap status:str open:str seconds", "compare.switching"),
     "without_device": _log("branch:int64 cost penalty", "compare.each_device"),
     "ac_checks": _log(
@@ -107,7 +110,10 @@ TABLES = {
         "day_ahead_payout",
         "transmission_rights",
     ),
-    "buses": _table(".csv", "bus:int64 name:str area:int64 zone:int64 load_mw"),
+    "constraints": _table(
+        ".csv", "constraint:str quantity:str id:int64 coefficient min max", "extend, in Python"
+    ),
+    "buses": _table(".csv", "bus:int64 name:str area:int64 zone:int64 load_mw lat lon x y"),
     "branches": _table(
         ".csv",
         "branch:int64 name:str from_bus:int64 to_bus:int64 in_service:bool rating_mw "
@@ -137,6 +143,7 @@ TABLES |= {f"variant_{name}": _of_variants(TABLES[name]) for name in TABLES_WITH
 EARLIER_RELEASES: dict[str, dict[str, str | float]] = {
     "devices": {"kind": "reactance", "mvar": nan, "lost_without": nan},
     "violations": {"interface": ""},
+    "buses": dict.fromkeys(COORDINATES, nan),
 }
 
 

@@ -95,15 +95,19 @@ def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
         yield f"Net of losses and stored energy, the FACTS grid cost {whole_dollars(-net)} more."
     if not len(inputs.devices) or summary["setpoint_changes"]:
         return
+    rule = inputs.user_code
+    if rule.controller is not None:
+        return
     if abs(saving) < _CENT:
         if min_gain := inputs.scenario.facts.min_gain:
             yield f"No device moved, as no move gained facts.min_gain, ${min_gain:,.10g} an hour."
         elif summary.get("congested_intervals") == 0 and NO_LIMIT not in inputs.warnings:
             yield "No limit ever binds on the static grid, so the devices have nothing to relieve."
     elif inputs.scenario.security.facts != "corrective" or not len(inputs.contingencies):
+        signs = "dispatch.signs: carry" if rule.signs is None else "your sign rule"
         yield (
             "No device moved. The two costs differ because plans counted on moves that were then "
-            "not needed, or because dispatch.signs: carry held a flow back."
+            f"not needed, or because {signs} held a flow back."
         )
 
 

@@ -17,10 +17,11 @@ from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._merging import merged
 from marketsim._results.contents import first_tables, planned_columns
+from marketsim._results.copies import with_copies_in
 from marketsim._results.files import csv_bytes, plain, replace_json, sync_folder
 from marketsim._results.folder import cut_back, drop_waiting
 from marketsim._results.locked import replace_table
-from marketsim._results.provenance import versions
+from marketsim._results.provenance import user_code_entry, versions
 from marketsim._results.state import read_json
 from marketsim._results.streams import Log, Parts
 from marketsim._results.summary import Totals, figures
@@ -65,7 +66,8 @@ class RunWriter:
     def __init__(self, folder: Path, inputs: Inputs, checkpoint: dict[str, Any]) -> None:
         self._folder = folder
         self._inputs = inputs
-        self._scenario = inputs.scenario.resolved()
+        self._scenario = with_copies_in(folder, inputs.scenario)
+        self._user_code = user_code_entry(inputs)
         self._columns = planned_columns(inputs, bool(checkpoint.get("seams")))
         self._saved = checkpoint
         self._totals = Totals(inputs, checkpoint["totals"])
@@ -187,6 +189,7 @@ class RunWriter:
         return summary | {
             "warnings": warnings(summary, self._totals, inputs),
             "notes": list(dict.fromkeys(checkpoint["notes"])),
+            **self._user_code,
             "tables": list(self._columns),
             "scenario": self._scenario,
             "versions": versions(),

@@ -13,15 +13,13 @@ from marketsim._solver.highs import SolverFailure
 @dataclass
 class Advice:
     folder: Path
-    command: str = ""  # that starts the run, without --resume or --overwrite
+    go_on: str = ""  # how the user resumes the run
     is_ours: bool = False  # Until then, the folder may hold a run that is to be replaced.
 
     def __str__(self) -> str:
         if not (self.is_ours and (self.folder / SUMMARY).exists()):
             return "Nothing was stored"
-        if self.command:
-            return f"What was stored is kept. Go on with:\n{self.command} --resume"
-        return f"What was stored is kept: go on with --out {self.folder} --resume"
+        return f"What was stored is kept. {self.go_on}".strip()
 
 
 @contextmanager
@@ -34,7 +32,8 @@ def advising(advice: Advice) -> Iterator[None]:
         if isinstance(error, SolverFailure) and advice.is_ours and folder.is_dir():
             error.write_model(folder / FAILED_MODEL)
             cause += f". The model is in {folder / FAILED_MODEL}"
-        raise RunError(f"{cause}. {advice}") from error
+        # An exception of the user's own code stays the direct cause.
+        raise RunError(f"{cause}. {advice}") from error.__cause__ or error
     except MemoryError:
         raise RunError(f"{OUT_OF_MEMORY} {advice}") from None
     except OSError as error:

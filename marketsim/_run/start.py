@@ -7,6 +7,7 @@ from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._progress import Progress
 from marketsim._results.contents import planned_columns
+from marketsim._results.copies import drop_copies
 from marketsim._results.folder import (
     check_intact,
     clear_run,
@@ -14,7 +15,7 @@ from marketsim._results.folder import (
     refuse_foreign_files,
     run_files,
 )
-from marketsim._results.provenance import differences, versions
+from marketsim._results.provenance import changed_user_code, differences, versions
 from marketsim._results.state import read_state
 from marketsim._results.tables import FAILED_MODEL, REPORT, SUMMARY
 from marketsim._results.writer import first_checkpoint
@@ -45,6 +46,7 @@ def starting_point(
             refuse_foreign_files(folder, needed, own)
             for stale in (FAILED_MODEL, REPORT):
                 (folder / stale).unlink(missing_ok=True)
+            checkpoint["notes"] += _other_functions(summary, inputs)
             return with_seams(checkpoint, inputs, jobs)
     refuse_foreign_files(folder, needed, own)
     if any(each.scenario.facts.place for each in inputs.with_variants):
@@ -52,8 +54,19 @@ def starting_point(
     inputs, entries = with_placed_devices(inputs)
     if summary:
         clear_run(folder, summary)
+        drop_copies(folder, summary, inputs.scenario)
     drop_waiting(folder)
     return with_seams(first_checkpoint(inputs, entries, list(inputs.notes)), inputs, jobs)
+
+
+def _other_functions(summary: dict[str, Any], inputs: Inputs) -> list[str]:
+    """Users may mend the function that stopped a run, and go on with it."""
+    before, steps = summary.get("user_code", {}), summary["intervals"]
+    return [
+        f"Before {inputs.timeline.label(steps)}, {keyword} was the function {before[keyword]}."
+        for keyword, name in inputs.user_code.names.items()
+        if steps and name != before[keyword]
+    ]
 
 
 def _refuse_changes(folder: Path, summary: dict[str, Any], inputs: Inputs) -> None:
@@ -62,6 +75,7 @@ def _refuse_changes(folder: Path, summary: dict[str, Any], inputs: Inputs) -> No
     changes = differences(
         summary | {"scenario": stored.resolved()}, inputs.scenario.resolved(), inputs.file_hashes
     )
+    changes += changed_user_code(summary, inputs)
     before, now = summary["versions"]["marketsim"], versions()["marketsim"]
     if before != now and not summary["complete"]:
         changes.append(f"marketsim was {before} and is now {now}")

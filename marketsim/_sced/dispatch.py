@@ -35,7 +35,7 @@ class BindingContingency:
 
 
 class PricedLimit(NamedTuple):
-    kind: str  # rating, angle, interface or contingency
+    kind: str  # rating, angle, interface, contingency or constraint
     element: int
     outage: int  # -1 in the intact grid
     shadow_price: float
@@ -165,8 +165,9 @@ class Dispatch:
     @property
     def is_congested(self) -> bool:
         """Whether any of the network's limits has a price."""
-        dual = self.dual
-        return any((dual[each.rows] < -ZERO_PRICE).any() for each in self.problem.model.limits)
+        dual, limits = self.dual, self.problem.model.limits
+        is_priced = any((dual[each.rows] < -ZERO_PRICE).any() for each in limits)
+        return is_priced or bool(self._priced_constraints)
 
     @cached_property
     def priced_limits(self) -> list[PricedLimit]:
@@ -179,7 +180,23 @@ class Dispatch:
                 price = -dual.item(row)
                 over_mw = 0 if excess_mw is None else excess_mw.item(element)
                 found.append(PricedLimit(kind, element, outage, price, price * (mw + over_mw)))
-        return found
+        return found + self._priced_constraints
+
+    @cached_property
+    def constraint_prices(self) -> Floats:
+        """Those of the user's constraints. One at its lower bound has a negative price."""
+        price = self.problem.model.user_rows.shadow_prices(self.dual)
+        return np.where(np.abs(price) > ZERO_PRICE, price, 0.0)
+
+    @cached_property
+    def _priced_constraints(self) -> list[PricedLimit]:
+        """Those with a flow in them. Only their flows earn a rent."""
+        if not len(own := self.system.constraints):
+            return []
+        price = self.constraint_prices * own.has_flows
+        rent = price * (own.flow @ self.flow_mw[0])
+        rows = np.flatnonzero(price).tolist()
+        return [PricedLimit("constraint", at, -1, price.item(at), rent.item(at)) for at in rows]
 
     def prices(self, t: int = 0) -> Prices:
         """They are nan at an isolated bus."""

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 from marketsim._data.devices import NO_DEVICES, Devices
+from marketsim._errors import IntervalError
 from marketsim._formulation.branches import SpareLosses
 from marketsim._formulation.commitment import Committable
 from marketsim._formulation.interval import Horizon, Instance, IntervalData, RelaxationLevel, State
@@ -67,6 +68,10 @@ class Sced:
         """The answer at the hardest level that has one, however dear it is."""
         levels = self.levels(data)
         found = self.hard_to_soft(data, state, solve, levels)
+        if found is None and len(self.markets.horizon.system.constraints):
+            raise IntervalError(
+                "no dispatch keeps the constraints of extend, whatever load is shed"
+            )
         if found is None:
             softest = self.problem(Instance(data, state, levels[-1]))
             raise softest.failure("no solution was found, even with every limit soft")

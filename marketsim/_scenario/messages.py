@@ -6,8 +6,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from marketsim._scenario.keys import Key, KeyProblem, Origin, format_key, nearest, nearest_hint
+from marketsim._scenario.keys import Key, KeyProblem, Origin, format_key, nearest_hint
 from marketsim._scenario.section import Section, section_in
+from marketsim._scenario.suggestions import meant
 from marketsim._scenario.values import shown
 
 MOST_SHOWN = 10
@@ -97,8 +98,12 @@ def _unknown(key: Key, root: type[Section]) -> str:
         return f"{cause}; if it is the end of a number, write a decimal point, not a comma"
     if name.partition(".")[0] in names:
         return f"{cause}; in a file, indent each part of a dotted key under the one before"
-    if closest := nearest(name, names):
-        cause += f"; did you mean {closest}?"
+    if guesses := meant(name, names):
+        cause += f"; did you mean {' or '.join(guesses)}?"
     if homes := [format_key(other) for other in all_keys(root) if other[-1] == name]:
         return f"{cause} ({' and '.join(homes[:3])} exists: check the indentation)"
-    return cause if closest else f"{cause}; the keys here are {', '.join(names)}"
+    if guesses:
+        return cause
+    elsewhere = [format_key(other) for other in all_keys(root) if name in other[-1].split("_")]
+    hint = f". Elsewhere there is {' or '.join(elsewhere[:3])}" if elsewhere else ""
+    return f"{cause}; the keys here are {', '.join(names)}{hint}"

@@ -168,6 +168,7 @@ _DcModel = Literal["matpower", "reactance", "admittance"]
 
 class Network(Elements):
     case: v.Text  # matpower:NAME, pglib:NAME, rts-gmlc, or a path
+    coordinates: v.File | None = None  # default: the case's own
     dc_model: _DcModel = "matpower"
     rating_scale: v.PositiveShare = 1.0
     losses: bool = False

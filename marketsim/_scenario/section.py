@@ -8,6 +8,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
 
+from marketsim._scenario.in_memory import is_in_memory
 from marketsim._scenario.keys import KeyProblem
 from marketsim._scenario.values import format_duration, means_never
 
@@ -57,7 +58,7 @@ def section_in(annotation: Any) -> type[Section] | None:
 
 
 def plain(value: Any) -> Any:
-    """Values as JSON can hold them and a scenario file would spell them."""
+    """Values as JSON can hold them and a scenario file would spell them. Tables stay."""
     if isinstance(value, Section):
         fields = type(value).model_fields
         return {fields[name].alias or name: plain(item) for name, item in value}
@@ -71,4 +72,5 @@ def plain(value: Any) -> Any:
         return value.isoformat()
     if isinstance(value, Path) or (isinstance(value, float) and not math.isfinite(value)):
         return str(value)
-    return plain(value.tolist()) if hasattr(value, "tolist") else value  # NumPy's
+    is_array = hasattr(value, "tolist") and not is_in_memory(value)
+    return plain(value.tolist()) if is_array else value

@@ -49,8 +49,9 @@ class Clock:
     def start(self, activity: Activity) -> None:
         self._env.process(self._guarded(activity))
 
-    def run(self) -> None:
-        end = self._env.timeout(self.end_step * len(Phase) - 0.5 - self._env.now)
+    def run(self, end_step: int) -> None:
+        """Up to this step, from which a later call may go on."""
+        end = self._env.timeout(end_step * len(Phase) - 0.5 - self._env.now)
         self._env.run(until=end | self._stopped)
         if self._error:
             raise self._error

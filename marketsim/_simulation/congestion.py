@@ -23,13 +23,14 @@ class Congestion(Listener):
                 sums[key] = steps + 1, rent + limit.rent
 
     def publish_totals(self) -> dict[str, Any]:
-        hours, interfaces = self._inputs.timeline.hours, self._inputs.case.interfaces.name
+        inputs, hours = self._inputs, self._inputs.timeline.hours
+        named = {"interface": inputs.case.interfaces.name, "constraint": inputs.constraints.name}
         names = "grid", "kind", "branch", "outage", "interface", "hours", "rent"
         rows = []
         for grid, sums in self._sums.items():
             by_rent = sorted(sums.items(), key=lambda item: (-item[1][1], item[0]))
             for (kind, at, outage), (steps, rent) in by_rent:
-                branch, interface = (None, interfaces[at]) if kind == "interface" else (at + 1, "")
+                branch, interface = (None, named[kind][at]) if kind in named else (at + 1, "")
                 limit = kind, branch, outage + 1 or None, interface
                 rows.append((grid, *limit, steps * hours, rent * hours))
         columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}

@@ -10,7 +10,6 @@ import numpy as np
 from marketsim._arrays import Ints
 from marketsim._data.devices import Devices
 from marketsim._data.grids import Grid
-from marketsim._formulation.branches import Transport
 from marketsim._formulation.interval import IntervalData, State
 from marketsim._formulation.interval_builder import IntervalBuilder
 from marketsim._formulation.model import CORRECTIVE, PREVENTIVE
@@ -114,13 +113,24 @@ class FactsGrid(SimulatedGrid):
         if self.sced.families is CORRECTIVE and has_variable_lodfs(self._preventive.sced, data):
             own, sced = self._preventive.state, self._preventive.sced
             start = replace(self.state, setpoints=own.setpoints, signs=own.signs)
-            preventive = facts_dispatch(sced, data, start, self._rule, Known(stage_one, own.signs))
+            preventive = self.optimum(sced, data, start, Known(stage_one, own.signs))
             self._next_preventive_state = preventive.next_state()
-        known = Known(stage_one, self.state.signs, preventive)
-        found = facts_dispatch(self.sced, data, self.state, self._rule, known)
-        found = held_unless_it_pays(self.sced, found, self.min_gain)
-        if not self.has_problem_of(static.dispatch, data):
-            return found
+        found = self.optimum(
+            self.sced, data, self.state, Known(stage_one, self.state.signs, preventive)
+        )
+        found = self.unless_held(found)
+        return (
+            self.with_ties(found, static) if self.has_problem_of(static.dispatch, data) else found
+        )
+
+    def optimum(self, sced: Sced, data: IntervalData, state: State, known: Known) -> Dispatch:
+        return facts_dispatch(sced, data, state, self._rule, known)
+
+    def unless_held(self, found: Dispatch) -> Dispatch:
+        return held_unless_it_pays(self.sced, found, self.min_gain)
+
+    def with_ties(self, found: Dispatch, static: Outcome) -> Dispatch:
+        """Where the devices gain nothing, the grid does as the static one."""
         steps_left = self.shared.intervals.inputs.timeline.steps - static.step
         found = static_if_idle(found, static.dispatch, steps_left)
         if not found.own and found.problem.has_losses and self._rule.may_reverse:
@@ -227,24 +237,3 @@ class SwitchingGrid(SimulatedGrid):
         super().restore(saved)
         self._open = saved["open"]
         self._switcher.reset()
-
-
-METHODS: dict[str, Callable[[Grid, Shared], SimulatedGrid]] = {
-    "static": lambda grid, shared: SimulatedGrid(grid, shared, shared.static),
-    "facts": FactsGrid,
-    # Flows may take any path within the ratings.
-    "transport": lambda grid, shared: FreerGrid(
-        grid, shared, Sced(Markets(shared.markets.horizon, branches=Transport), families=())
-    ),
-    # With no limit on any flow, each island is one bus.
-    "copper_plate": lambda grid, shared: FreerGrid(grid, shared, Sced(shared.markets, families=())),
-    "switching": SwitchingGrid,
-}
-
-
-def simulated(grid: Grid, shared: Shared) -> SimulatedGrid:
-    if grid.is_variant:
-        return (
-            NetworkVariantGrid if shared.intervals.inputs.has_own_network else IndependentFactsGrid
-        )(grid, shared)
-    return METHODS[grid.name](grid, shared)

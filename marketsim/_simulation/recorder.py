@@ -44,6 +44,15 @@ class Recorder(Protocol):
         """
 
 
+class NoRecorder:
+    """For a simulation of which nothing is stored."""
+
+    def row(self, *_: Any, **__: Any) -> None:
+        pass
+
+    block = whole = checkpoint = row
+
+
 class VariantRecorder:
     """It keeps a variant's rows out of the tables that could not tell them from the others."""
 

@@ -1,8 +1,12 @@
 """A run: the processes that its scenario calls for, and its checkpoints."""
 
-from threadpoolctl import threadpool_limits
+from collections.abc import Iterator
+from typing import cast
+
+from threadpoolctl import ThreadpoolController
 
 from marketsim._data.inputs import Inputs
+from marketsim._errors import IntervalError, RunError
 from marketsim._merging import merged
 from marketsim._simulation.checks import AcCheck
 from marketsim._simulation.clock import Activity, Clock, Listener, OfVariant, Phase, Process, Saved
@@ -11,6 +15,7 @@ from marketsim._simulation.day_ahead import DayAhead
 from marketsim._simulation.each_device import EachDevice
 from marketsim._simulation.events import Events
 from marketsim._simulation.headline import Headline
+from marketsim._simulation.outcome import ClearedInterval
 from marketsim._simulation.packing import pack, unpack
 from marketsim._simulation.real_time import RealTime
 from marketsim._simulation.recorder import Recorder, Watch
@@ -32,6 +37,20 @@ class Simulation:
 
     def run(self, first_step: int, end_step: int, saved: Saved | None) -> None:
         """Go on from a checkpoint's state, or start without a past."""
+        self._run(self._started(first_step, end_step, saved), end_step, ThreadpoolController())
+
+    def intervals(self) -> Iterator[ClearedInterval]:
+        """The whole run, which goes on only when the next interval is asked for."""
+        clock, threads = (
+            self._started(0, self.state.inputs.timeline.steps, None),
+            ThreadpoolController(),
+        )
+        for step in clock.steps():
+            cleared = clock.next_interval
+            self._run(clock, step + 1, threads)
+            yield cast(ClearedInterval, cleared.value)
+
+    def _started(self, first_step: int, end_step: int, saved: Saved | None) -> Clock:
         inputs, clock = self.state.inputs, Clock(first_step, end_step)
 
         def checkpoints() -> Activity:
@@ -44,12 +63,19 @@ class Simulation:
         for process in self._processes.values():
             clock.start(process.run(clock))
         clock.start(checkpoints())
+        return clock
+
+    def _run(self, clock: Clock, end_step: int, threads: ThreadpoolController) -> None:
+        timeline = self.state.inputs.timeline
         try:
             # The dense algebra is too small to gain from threads, and they stall on a busy machine.
-            with threadpool_limits(1, user_api="blas"):
-                clock.run()
+            with threads.limit(limits=1, user_api="blas"):
+                clock.run(end_step)
         except SolverFailure as failure:
-            raise failure.at(inputs.timeline.label(clock.step)) from failure
+            raise failure.at(timeline.label(clock.step)) from failure
+        except IntervalError as error:
+            message = f"In the interval at {timeline.label(clock.step)}, {error}"
+            raise RunError(message) from error.__cause__
 
     def checkpoint(self, steps_done: int) -> None:
         summary = merged(*(each.publish_totals() for each in self._processes.values()))

@@ -7,7 +7,8 @@ from marketsim._formulation.interval import Horizon
 from marketsim._formulation.interval_builder import IntervalBuilder, Service
 from marketsim._inputs.outages import random_outages
 from marketsim._sced.sced import Markets, Sced
-from marketsim._simulation.grids import Shared, SimulatedGrid, simulated
+from marketsim._simulation.grids import Shared, SimulatedGrid
+from marketsim._simulation.methods import simulated
 from marketsim._simulation.recorder import Recorder, VariantRecorder, Watch
 
 

@@ -38,6 +38,7 @@ class Tables(Listener):
             where = interval.step, outcome.grid.name, outcome.dispatch
             self._violations(*where)
             self._contingencies(*where)
+            self._constraints(*where)
             self._large_tables(*where)
 
     def publish_totals(self) -> dict[str, Any]:
@@ -83,6 +84,21 @@ class Tables(Listener):
             for branch, setpoint in zip(dispatch.devices.branch, setpoints.tolist(), strict=True):
                 row = {"outage": lost + 1, "branch": int(branch) + 1, "setpoint": setpoint}
                 self._recorder.row("contingency_setpoints", step, **row)
+
+    def _constraints(self, step: int, grid: str, dispatch: Dispatch) -> None:
+        if not len(own := self._inputs.constraints):
+            return
+        price, value = (
+            dispatch.constraint_prices,
+            own.values(dispatch.generator_mw[0], dispatch.flow_mw[0]),
+        )
+        for at in np.flatnonzero(price).tolist():
+            row = {
+                "constraint": own.name[at],
+                "value": value.item(at),
+                "shadow_price": price.item(at),
+            }
+            self._recorder.row("binding_constraints", step, grid=grid, **row)
 
     def _large_tables(self, step: int, grid: str, dispatch: Dispatch) -> None:
         stored, data = self._inputs.scenario.output.tables, dispatch.data

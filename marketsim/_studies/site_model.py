@@ -64,6 +64,8 @@ class _Snapshot:
             elif isinstance(limits.family, InterfaceLimits):
                 _, interface, _, side = limits.keys.T
                 price += (dual[limits.rows] * side) @ limits.family.direction[interface]
+        if len(own := model.user_rows.constraints):
+            price -= model.user_rows.shadow_prices(dual) @ own.flow
         return price
 
     def relaxation(self, output_mw: Floats, built: list[Bools]) -> Program:

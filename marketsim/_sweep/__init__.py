@@ -5,6 +5,7 @@ from pathlib import Path
 
 from marketsim._errors import InputError, RunError
 from marketsim._progress import Progress
+from marketsim._results.copies import keep_copies
 from marketsim._results.folder import refuse_foreign_files, sole_writer
 from marketsim._results.state import check_format, read_json, read_state
 from marketsim._results.tables import REPORT, SUMMARY, SWEEP_SUMMARY, SWEEP_TABLE
@@ -26,26 +27,29 @@ def run_sweep(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Progress = lambda *_: None,
+    report: bool = True,
 ) -> Sweep:
     """Run what `out` does not hold yet. A combination that fails is recorded, not raised.
 
-    `go_on` is the command that a stopped sweep is finished with.
+    `go_on` tells the user how to finish a sweep that has stopped.
     """
     if not scenario.sweep:
         raise InputError(
             f"{scenario.where('sweep')}: nothing to sweep. List keys and their values, as in "
             "sweep: {facts.place.count: [5, 10]}"
         )
-    folder, go_on = out.absolute(), f"Finished runs are kept. Go on with:\n{go_on}"
+    folder = out.absolute()
     try:
         with sole_writer(folder):
             _check_folder(folder)
             sweep = Sweep(scenario, folder, combinations(scenario, folder))
             _run_missing(sweep, jobs, scheduler, progress)
-            progress("Writing the report", 0, 0)
-            from marketsim._report import write_report  # too slow an import for every worker
+            keep_copies(scenario, folder)
+            if report:
+                progress("Writing the report", 0, 0)
+                from marketsim._report import write_report  # too slow an import for every worker
 
-            write_report(folder)
+                write_report(folder)
     except OSError as error:
         raise RunError(f"{folder}: cannot write: {error.strerror or error}. {go_on}") from error
     except RunError as error:

@@ -13,7 +13,8 @@ from typing import Any
 import marketsim
 from marketsim._errors import InputError
 from marketsim._results.folder import slug
-from marketsim._scenario.paths import map_paths
+from marketsim._scenario.in_memory import label_of
+from marketsim._scenario.paths import map_paths, map_values
 from marketsim._scenario.scenario import Scenario, apply_keys
 from marketsim._workers.chains import Chain, Failure
 
@@ -66,16 +67,19 @@ def combinations(scenario: Scenario, folder: Path) -> list[Combination]:
     found = []
     for chosen in product(*swept.values()):
         values = dict(zip(swept, chosen, strict=True))
+        named = map_values(
+            values, lambda _, __, each: label_of(each) if isinstance(each, str) else each
+        )
         try:
             single = apply_keys(scenario, {"sweep": {}, **values}, by="sweep")
         except InputError as error:
-            found.append(Combination(values, Failure.of(error)))
+            found.append(Combination(named, Failure.of(error)))
             continue
         whole = [version, map_paths(single.resolved(), lambda _, path: content(path))]
         digest = hashlib.sha256(json.dumps(whole).encode()).hexdigest()[:12]
-        label = slug(" ".join(Path(str(value)).name for value in chosen))
+        label = slug(" ".join(Path(str(value)).name for value in named.values()))
         path = folders.setdefault(digest, folder / RUNS / f"{label}-{digest}")
-        found.append(Combination(values, Job(single, path)))
+        found.append(Combination(named, Job(single, path)))
     return found
 
 

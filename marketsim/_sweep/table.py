@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from marketsim._results.copies import with_copies_in
 from marketsim._results.files import csv_bytes, replace_json
 from marketsim._results.locked import replace_table
 from marketsim._results.provenance import versions
@@ -48,7 +49,7 @@ class Sweep:
     def write(self) -> None:
         rows = [self._row(combination) for combination in self.combinations]
         statuses = [row["status"] for row in rows]
-        resolved = self.scenario.resolved()
+        resolved = with_copies_in(self.folder, self.scenario)
         info = {
             "format_version": FORMAT_VERSION,
             "complete": "pending" not in statuses,

@@ -6,12 +6,13 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
 from multiprocessing.context import BaseContext
+from types import ModuleType
 from typing import Any
 
 from marketsim._workers.chains import Chain, Failure
@@ -72,13 +73,24 @@ def _attempt(
         return Failure.of(error)
 
 
+class _Pool(ProcessPoolExecutor):
+    """A new process would run the user's script again. No task needs it, so it is hidden."""
+
+    def submit(self, *arguments: Any, **keywords: Any) -> Future[Any]:
+        script, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            return super().submit(*arguments, **keywords)  # This is where processes start.
+        finally:
+            sys.modules["__main__"] = script
+
+
 @contextmanager
 def _pool(processes: int) -> Iterator[ProcessPoolExecutor]:
     # The libraries read these as they load, so a process has to inherit them.
     unset = [name for name in _THREAD_LIMITS if name not in os.environ]
     os.environ.update(dict.fromkeys(unset, "1"))
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(processes, _context(), _start_process)
+    pool = _Pool(processes, _context(), _start_process)
     try:
         yield pool
     finally:
@@ -97,9 +109,10 @@ def _context() -> BaseContext:
     from multiprocessing import forkserver
 
     forkserver.set_forkserver_preload(["marketsim._run", "dask.multiprocessing"])
-    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # so that the server starts deaf to it
-    forkserver.ensure_running()
-    signal.signal(signal.SIGINT, handler)
+    if threading.current_thread() is threading.main_thread():  # Only it may set a handler.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)  # The server starts deaf to it.
+        forkserver.ensure_running()
+        signal.signal(signal.SIGINT, handler)
     return multiprocessing.get_context("forkserver")
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import marketsim
-from marketsim._cli import shipped
+from marketsim._cli.examples import descriptions
 from tests.support.runs import cli, contents, write_scenario
 
 ROOT = Path(__file__).parents[2]
@@ -103,12 +103,12 @@ def test_check_says_what_it_understood(tmp_path):
         assert words in result.stdout
 
 
-@pytest.mark.parametrize("name", shipped.descriptions())
+@pytest.mark.parametrize("name", descriptions())
 def test_each_example_is_described_and_copied_with_its_files(tmp_path, name):
     from marketsim._scenario.files import named_files
 
-    assert shipped.descriptions()[name] in cli("examples").stdout
-    assert shipped.descriptions()[name]
+    assert descriptions()[name] in cli("examples").stdout
+    assert descriptions()[name]
     result = cli("examples", name, tmp_path)
     assert result.exit_code == 0
     for path in named_files(marketsim.Scenario.from_file(tmp_path / f"{name}.yaml")).values():

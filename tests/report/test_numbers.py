@@ -9,14 +9,13 @@ import pandas as pd
 import plotly.graph_objects as go
 import pytest
 
-from marketsim import InputError
+from marketsim import InputError, Results
 from marketsim._report import formats, write_report
 from marketsim._report.clock import MOST_POINTS, Clock
 from marketsim._report.run_page import run_page
 from marketsim._report.sections.devices import furthest_setpoints
 from marketsim._report.stored import StoredRun, tally
 from marketsim._report.sweep_page import sweep_page
-from marketsim._results.reader import Results
 from tests.support.report_folders import every, write_everything, write_run, write_sweep
 
 YEAR = 105_120

@@ -11,7 +11,7 @@ from marketsim._data import grids
 from marketsim._formulation.model import PREVENTIVE
 from marketsim._methods.two_stage import dcopf
 from marketsim._sced.sced import Sced
-from marketsim._simulation.grids import METHODS
+from marketsim._simulation.methods import METHODS
 from tests.support.angle_lp import angle_lp
 from tests.support.grids import random_grid
 from tests.support.intervals import Interval

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import powerio
 
-from marketsim._inputs.cases import read_case
 from marketsim._inputs.cases.locate import case_path
+from marketsim._inputs.cases.read import finished_case, overridden_case
 from marketsim._run import run_scenario
 from marketsim._scenario.scenario import load_scenario
 
@@ -64,7 +64,8 @@ def write_case(folder, after="", **tables):
 
 
 def read(case, storage=None, **network):
-    return read_case(load_scenario({"network": {"case": str(case), **network}, "storage": storage}))
+    scenario = load_scenario({"network": {"case": str(case), **network}, "storage": storage})
+    return finished_case(overridden_case(scenario), scenario)
 
 
 def dispatched(case, **network):

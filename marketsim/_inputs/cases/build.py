@@ -6,13 +6,21 @@ import numpy as np
 from scipy.sparse import lil_array
 
 from marketsim._arrays import Bools, Floats, Ints
-from marketsim._data.case import Branches, Buses, Case, Generators, Interfaces, Links, Stores
+from marketsim._data.case import (
+    COORDINATES,
+    Branches,
+    Buses,
+    Case,
+    Generators,
+    Interfaces,
+    Links,
+    Stores,
+)
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, stack
 from marketsim._inputs.cases.lookup import first_few, index_of_row, name_rows
-from marketsim._inputs.cases.raw_case import STARTS, Columns, RawCase
+from marketsim._inputs.cases.raw_case import ISOLATED, REFERENCE, STARTS, Columns, RawCase
 
-_REFERENCE, _ISOLATED = 3, 4
 _OVERRIDE = "Set it under network.generators."
 
 
@@ -103,7 +111,7 @@ def _buses(table: _Table) -> Buses:
         np.isin(table["number"], numbers[counts > 1][:1]), "bus {number:.15g} is listed again."
     )
     table.refuse(~np.isin(table["type"], (1, 2, 3, 4)), "the bus type is {type:g}, not 1 to 4.")
-    table.in_service = table["type"] != _ISOLATED
+    table.in_service = table["type"] != ISOLATED
     if not table.in_service.any():
         raise InputError(f"{table.raw.source}: every bus is isolated (type 4).")
     table.require("load_mw", "shunt_mw", "load_mvar", "shunt_mvar")
@@ -121,12 +129,13 @@ def _buses(table: _Table) -> Buses:
         number=table["number"].astype(np.int64),
         name=tuple(table["name"]),
         in_service=table.in_service,
-        is_reference=table["type"] == _REFERENCE,
+        is_reference=table["type"] == REFERENCE,
         area=table["area"].astype(np.int64),
         zone=table["zone"].astype(np.int64),
         area_name=tuple(table["area_name"]),
         zone_name=tuple(table["zone_name"]),
         angle_rad=np.radians(table["angle_deg"]),
+        coordinates=table.take(*COORDINATES),
         **table.take("load_mw", "shunt_mw", "load_mvar", "shunt_mvar", "base_kv"),
         **table.take("voltage_pu", "min_voltage_pu", "max_voltage_pu"),
     )

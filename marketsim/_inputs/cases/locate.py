@@ -91,7 +91,7 @@ def pypsa_files(folder: Path) -> dict[str, Path]:
 
 
 def case_files(scenario: Scenario) -> dict[str, Path]:
-    """Every file that `read_case` reads, by scenario key."""
+    """Every file that the case and its overrides are read from, by scenario key."""
     path = case_path(scenario)
     if path.is_dir():
         tables = pypsa_files(path) or rts_files(path)

@@ -12,6 +12,7 @@ from marketsim._inputs.cases.lookup import find_branch_among, find_generator_amo
 from marketsim._inputs.cases.raw_case import (
     BRANCH,
     GENERATOR,
+    ISOLATED,
     STARTS,
     STORE,
     Columns,
@@ -46,20 +47,12 @@ def apply_overrides(raw: RawCase, scenario: Scenario) -> RawCase:
         entries(scenario, ("network", "generators"), GeneratorOverride, raw.notes),
         lambda change, where: find_generator_among(names, change.generator, raw.source, where),
     ):
-        _change_generator(raw, unit, change, where)
+        change_generator(raw, unit, change, where)
     for branch, override, where in _targets(
         entries(scenario, ("network", "branches"), BranchOverride, raw.notes),
         lambda change, where: find_branch_among(start, end, change, raw.source, where),
     ):
-        _change_branch(raw, branch, override, where)
-        for name in ("reactance", "resistance"):
-            if (scale := getattr(override, f"{name}_scale")) is not None:
-                raw.branches[f"{name}_pu"][branch] *= scale
-                if scale >= _UNLIKELY_FACTOR:
-                    raw.notes.append(
-                        f"{name}_scale makes the {name} of branch {branch + 1} {scale:g} times as "
-                        f"large. For a percentage, write {scale:g}%."
-                    )
+        change_branch(raw, branch, override, where)
     raw = _with_interfaces(raw, scenario)
     counted = {abs(row) for each in raw.interfaces.values() for row in each.rows}
     if counted and (left_out := sorted(set(range(case_rows + 1, len(start) + 1)) - counted)):
@@ -79,7 +72,7 @@ def _with_new_generators(raw: RawCase, scenario: Scenario) -> RawCase:
         at_bus = raw.buses["number"] == unit.bus
         row["voltage_pu"][:] = raw.buses["voltage_pu"][at_bus][0]
         raw = replace(raw, generators=_appended(raw.generators, row))
-        _change_generator(raw, -1, unit, where)
+        change_generator(raw, -1, unit, where)
     return raw
 
 
@@ -99,7 +92,7 @@ def _with_new_branches(raw: RawCase, scenario: Scenario) -> RawCase:
         row = columns(BRANCH, 1, **ends, reactance_pu=line.x_pu, resistance_pu=line.r_pu)
         row["name"][:] = line.name or ""
         raw = replace(raw, branches=_appended(raw.branches, row))
-        _change_branch(raw, -1, line, where)
+        change_branch(raw, -1, line, where)
     return raw
 
 
@@ -109,7 +102,7 @@ def _appended(table: Columns, row: Columns) -> Columns:
 
 def _check_bus(raw: RawCase, bus: int, where: str) -> None:
     kind = raw.buses["type"][raw.buses["number"] == bus]
-    if not len(kind) or kind[0] == 4:
+    if not len(kind) or kind[0] == ISOLATED:
         cause = "is isolated in" if len(kind) else "is not in"
         raise InputError(f"{where}: bus {bus} {cause} {raw.source}.")
 
@@ -139,7 +132,7 @@ def _targets(
         yield index, change, where
 
 
-def _change_generator(raw: RawCase, unit: int, change: GeneratorKeys, where: str) -> None:
+def change_generator(raw: RawCase, unit: int, change: GeneratorKeys, where: str) -> None:
     table = raw.generators
     if change.in_service is not None:
         table["status"][unit] = change.in_service
@@ -193,7 +186,7 @@ def _changed_cost(
     return curve
 
 
-def _change_branch(raw: RawCase, branch: int, change: BranchKeys, where: str) -> None:
+def change_branch(raw: RawCase, branch: int, change: BranchKeys, where: str) -> None:
     table = raw.branches
     if change.in_service is not None:
         table["status"][branch] = change.in_service
@@ -210,6 +203,14 @@ def _change_branch(raw: RawCase, branch: int, change: BranchKeys, where: str) ->
                 f"{normal:g}. Set rating_mw as well."
             )
         table["rating_b"][branch] = table["rating_c"][branch] = emergency
+    for name in ("reactance", "resistance"):
+        if (scale := getattr(change, f"{name}_scale", None)) is not None:
+            table[f"{name}_pu"][branch] *= scale
+            if scale >= _UNLIKELY_FACTOR:
+                raw.notes.append(
+                    f"{name}_scale makes the {name} of branch {branch + 1} {scale:g} times as "
+                    f"large. For a percentage, write {scale:g}%."
+                )
 
 
 def with_storage(raw: RawCase, scenario: Scenario) -> RawCase:

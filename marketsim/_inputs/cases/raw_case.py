@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from marketsim._data.case import COORDINATES
 from marketsim._inputs.cases.curves import NO_COST, Curve
 
 Columns = dict[str, NDArray[Any]]
+REFERENCE, ISOLATED = 3, 4  # two of the types of bus
 
 # Each table's columns, with the value that stands where a format has none. Buses go by number,
 # angles are in degrees, and a rating, ramp or tap of 0 means none, all as in MATPOWER.
@@ -31,7 +33,7 @@ BUS = {
     "angle_deg": 0.0,
     "min_voltage_pu": 0.9,
     "max_voltage_pu": 1.1,
-}
+} | dict.fromkeys(COORDINATES, np.nan)
 BRANCH = {
     "name": "",
     "from_bus": np.nan,
@@ -99,6 +101,13 @@ STORE = {
     "efficiency": 1.0,
     "initial_mwh": 0.0,
 }
+LAYOUTS: dict[str, dict[str, Any]] = {
+    "buses": BUS,
+    "branches": BRANCH,
+    "generators": GENERATOR,
+    "links": LINK,
+    "stores": STORE,
+}
 
 
 def columns(layout: dict[str, Any], rows: int, **given: ArrayLike | list[Curve]) -> Columns:
@@ -133,6 +142,15 @@ class RawInterface:
 
 
 @dataclass(frozen=True)
+class SeriesOrigin:
+    """Where an edited case in RTS-GMLC's layout finds its time series."""
+
+    case: str
+    units: list[int]  # for each unit, its index in gen.csv, or -1 for a new one
+    resized: list[int]  # the units whose max_mw was edited
+
+
+@dataclass(frozen=True)
 class RawCase:
     source: str
     base_mva: float
@@ -143,11 +161,12 @@ class RawCase:
     stores: Columns = field(default_factory=lambda: columns(STORE, 0))
     notes: list[str] = field(default_factory=list)
     interfaces: dict[str, RawInterface] = field(default_factory=dict)  # by name
+    series: SeriesOrigin | None = None
 
     def copy(self) -> "RawCase":
         """Overrides and checks change the tables in place."""
         tables: dict[str, Any] = {
             name: {key: column.copy() for key, column in getattr(self, name).items()}
-            for name in ("buses", "branches", "generators", "links", "stores")
+            for name in LAYOUTS
         }
         return replace(self, **tables, notes=list(self.notes))

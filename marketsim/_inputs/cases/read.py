@@ -9,6 +9,8 @@ from marketsim._errors import InputError
 from marketsim._inputs.cases import powerworld
 from marketsim._inputs.cases.build import build_case
 from marketsim._inputs.cases.circuits import with_single_circuits
+from marketsim._inputs.cases.coordinates import apply_coordinates
+from marketsim._inputs.cases.edited.stored import MARK, read_stored_case
 from marketsim._inputs.cases.egret import read_egret
 from marketsim._inputs.cases.json_file import parse_json
 from marketsim._inputs.cases.limits import MOST_RATING_FACTOR, bound_generators
@@ -22,6 +24,7 @@ from marketsim._inputs.cases.psse import read_psse
 from marketsim._inputs.cases.pypsa import read_pypsa
 from marketsim._inputs.cases.raw_case import RawCase
 from marketsim._inputs.cases.rts import read_rts
+from marketsim._scenario.in_memory import label_of
 from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.text import decode, read_bytes
 
@@ -30,18 +33,22 @@ _PSSE = re.compile(r"\s*(?:@!.*\n\s*)*[01][ \t]*[, \t][ \t]*\d")
 _MATPOWER = re.compile(r"^[ \t]*(?:function\b|mpc\.\w+[ \t]*=)", re.MULTILINE)
 
 
-def read_case(scenario: Scenario, first_release: bool = False) -> Case:
-    """The grid, with all that the scenario changes in it."""
-    return finished_case(overridden_case(scenario, first_release), scenario, first_release)
-
-
-def overridden_case(scenario: Scenario, first_release: bool) -> RawCase:
-    """The case with the scenario's lists applied. A variant's own lists may follow."""
-    source = scenario.network.case
+def raw_case(scenario: Scenario, first_release: bool = False) -> RawCase:
+    """The case as its file states it."""
+    source = label_of(scenario.network.case)
     try:
-        raw = _read_raw(case_path(scenario), source, scenario.commitment.cold_starts, first_release)
+        return _read_raw(
+            case_path(scenario), source, scenario.commitment.cold_starts, first_release
+        )
     except ArithmeticError:
         raise InputError(f"{source}: holds a number too large or too small to use.") from None
+
+
+def overridden_case(scenario: Scenario, first_release: bool = False) -> RawCase:
+    """The case with the scenario's lists applied. A variant's own lists may follow."""
+    raw = raw_case(scenario, first_release)
+    if scenario.network.coordinates:
+        apply_coordinates(raw, scenario.network.coordinates)
     if scenario.network.interfaces is not None:
         raw = replace(raw, interfaces={})
     return with_storage(apply_overrides(raw, scenario), scenario)
@@ -66,7 +73,7 @@ def _read_raw(path: Path, source: str, cold_starts: bool, first_release: bool) -
         return read_matpower(read_mat_file(content, source, MAX_CASE_MB), source)
     text, _ = decode(content, source)  # an assumed code page can only garble names
     if text.lstrip().startswith("{"):
-        return _read_json(text, source, first_release)
+        return _read_json(text, source, cold_starts, first_release)
     if _PSSE.match(text):
         return read_psse(text, source)
     if _MATPOWER.search(text):
@@ -81,8 +88,10 @@ def _read_raw(path: Path, source: str, cold_starts: bool, first_release: bool) -
     )
 
 
-def _read_json(text: str, source: str, first_release: bool) -> RawCase:
+def _read_json(text: str, source: str, cold_starts: bool, first_release: bool) -> RawCase:
     document = parse_json(text, source)
+    if MARK in document:
+        return read_stored_case(document, source, cold_starts)
     if document.get("_class") == "pandapowerNet":
         return read_pandapower(document, source, first_release)
     if "elements" in document and "system" in document:

@@ -81,6 +81,13 @@ class _Sheet:
             return values
         return np.where(np.isnan(values), default, values)
 
+    def lenient(self, heading: str) -> Floats:
+        """A column that has no bearing on a dispatch, and so is never refused."""
+        try:
+            return self.numbers(heading, np.nan)
+        except InputError:
+            return np.full(len(self), np.nan)
+
     def with_blanks(self, heading: str, empty: float = 0) -> Floats:
         """A column that must be there, but whose cells may be empty."""
         self._column(heading)
@@ -120,6 +127,8 @@ def _buses(bus: _Sheet) -> Columns:
         angle_deg=bus.numbers("V Angle", 0),
         min_voltage_pu=0.95,  # as in the system's own MATPOWER file
         max_voltage_pu=1.05,
+        lat=bus.lenient("lat"),
+        lon=bus.lenient("lng" if bus.has("lng") else "lon"),
     )
 
 

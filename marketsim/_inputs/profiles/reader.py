@@ -20,6 +20,7 @@ from marketsim._inputs.profiles.profile import Profile, usual_step
 from marketsim._inputs.profiles.time_columns import TimeColumn, TimeColumns, find_time_columns
 from marketsim._inputs.tables import Table, read_table
 from marketsim._inputs.tables.numbers import BadCell
+from marketsim._scenario.in_memory import is_copy, label_of
 from marketsim._scenario.paths import is_change_table
 from marketsim._scenario.schema import ProfileFile
 from marketsim._scenario.values import format_duration
@@ -58,7 +59,7 @@ class ProfileReader:
         keys = source.options or ProfileFile()
         if keys.timezone and not self.clock.zone:
             cause = "its timezone needs time.timezone, the clock on which the run counts"
-            raise InputError(f"{source.path}: {cause}")
+            raise InputError(f"{label_of(source.path)}: {cause}")
         table = _table(source, keys)
         wanted = layouts.named_column(table, keys.time_column) if keys.time_column else None
         rules = DateRules(
@@ -127,9 +128,11 @@ def _table(source: Source, keys: ProfileFile) -> Table:
         source.path, keys.encoding, keys.decimal, keys.sheet, timed=True, having=source.columns
     )
     if len(table) and len(table.header) == 1:
+        how = "separated by commas, semicolons or tabs"
+        if is_copy(source.path):
+            how = "with the times as its index"
         raise InputError(
-            f"{table.source}: has one column, but a profile needs times and values, "
-            "separated by commas, semicolons or tabs"
+            f"{table.source}: has one column, but a profile needs times and values, {how}"
         )
     if not len(table) or not len(table := layouts.without_remarks(layouts.upright(table))):
         raise InputError(f"{table.source}: has no rows below its header")

@@ -6,6 +6,7 @@ from marketsim._inputs.tables import archive
 from marketsim._inputs.tables.binary import read_parquet, read_workbook
 from marketsim._inputs.tables.delimited import read_delimited
 from marketsim._inputs.tables.table import Table, simplified
+from marketsim._scenario.in_memory import label_of
 from marketsim._scenario.text import read_bytes
 
 __all__ = ["MAX_TABLE_MB", "Table", "read_table", "simplified"]
@@ -41,4 +42,4 @@ def read_table(
         members = archive.members(content, str(path))
         tables = {name: parsed(member, f"{path}, {name}") for name, member in members}
         return archive.joined(tables, str(path)).without_blanks()
-    return parsed(content, str(path)).without_blanks()
+    return parsed(content, label_of(path)).without_blanks()

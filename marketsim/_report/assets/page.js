@@ -1,32 +1,13 @@
 "use strict";
 
-const axis = {
-  automargin: true,
-  gridcolor: "#e9ecf0",
-  zerolinecolor: "#c5ccd4",
-  title: { standoff: 6, font: { size: 12 } },
-  ticks: "",
-  ticklabelstandoff: 4,
-  exponentformat: "none",
-  separatethousands: true,
-};
-const template = {
-  layout: {
-    font: { family: getComputedStyle(document.body).fontFamily, size: 12, color: "#39434f" },
-    margin: { l: 56, r: 12, t: 32, b: 40 },
-    legend: { orientation: "h", x: 0, y: 1, yanchor: "bottom", traceorder: "normal" },
-    hoverlabel: { namelength: -1 },
-    xaxis: axis,
-    yaxis: axis,
-  },
-};
+const stored = document.getElementById("charts");
+const template = JSON.parse(stored.dataset.template);
 const touch = matchMedia("(pointer: coarse)").matches;
 const config = {
   responsive: true,
   displaylogo: false,
   typesetMath: false,
   modeBarButtons: [["toImage", "resetScale2d"]],
-  toImageButtonOptions: { scale: 2 },
 };
 
 // Zooming one chart in time zooms them all.
@@ -54,12 +35,14 @@ function fitNarrow(layout) {
 }
 
 async function drawCharts() {
-  const figures = JSON.parse(document.getElementById("charts").textContent);
+  const figures = JSON.parse(stored.textContent);
   const charts = [...document.querySelectorAll(".chart")];
   for (const [index, { data, layout }] of figures.entries()) {
     if (charts[index].clientWidth < 420) fitNarrow(layout);
     // On a touch screen, dragging must scroll the page.
-    await Plotly.newPlot(charts[index], data, { template, dragmode: touch ? false : "zoom", ...layout }, config);
+    const shown = { template, dragmode: touch ? false : "zoom", ...layout };
+    const toImageButtonOptions = { format: "svg", filename: charts[index].dataset.name };
+    await Plotly.newPlot(charts[index], data, shown, { ...config, toImageButtonOptions });
     await new Promise((resolve) => setTimeout(resolve));
   }
   linkTimeAxes(charts.filter((chart) => chart.layout.xaxis.type === "date"));

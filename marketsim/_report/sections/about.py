@@ -1,6 +1,5 @@
 """What the run was made from, and what else it could have shown."""
 
-from pathlib import PureWindowsPath
 from typing import Any
 
 import yaml
@@ -8,12 +7,16 @@ import yaml
 from marketsim._report.page import Block, Column, Listing, Note, Section, Table
 from marketsim._report.stored import StoredRun
 
+_USER_CODE = {"signs": "sign rule", "controller": "controller", "extend": "constraints"}
+
 
 def about(run: StoredRun) -> Section:
     summary = run.summary
     blocks: list[Block] = []
     if summary["notes"]:
         blocks.append(Table("What was assumed", [Column("", summary["notes"])], wide=True))
+    if own := user_code(summary):
+        blocks.append(Note(f"The scenario alone does not repeat this run, which had its {own}."))
     unused = {
         "the most that could be saved (`compare.transport`)": "transport_total" not in summary,
         "N-1 security (`security.contingencies`)": not run.has("contingencies"),
@@ -38,6 +41,9 @@ def listings(summary: dict[str, Any]) -> list[Block]:
     ]
 
 
-def case_name(scenario: dict[str, Any]) -> str:
-    # This kind of path takes either separator: the run may have been made on another system.
-    return PureWindowsPath(scenario["network"]["case"]).name
+def user_code(summary: dict[str, Any]) -> str:
+    """The Python functions that the run was given, in words."""
+    used = summary.get("user_code", {})
+    return " and ".join(
+        f"own {what} ({used[key]})" for key, what in _USER_CODE.items() if key in used
+    )

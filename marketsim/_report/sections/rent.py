@@ -61,8 +61,8 @@ def rent_blocks(run: StoredRun) -> list[Block]:
 
 
 def _label(run: StoredRun, limit: Any) -> str:
-    if limit.kind == "interface":
-        return f"Interface {limit.interface}"
+    if limit.kind in ("interface", "constraint"):
+        return f"{limit.kind.capitalize()} {limit.interface}"
     remark = {"angle": ", angle", "contingency": f" without {limit.outage}"}.get(limit.kind, "")
     return run.branch_labels([limit.branch], limit.grid)[0] + remark
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from marketsim._arrays import Ints
-from marketsim._errors import InputError
+from marketsim._errors import InputError, IntervalError
 from marketsim._methods.two_stage import dcopf
 from marketsim._network import graph
 from marketsim._network.lodf import Contingencies, SecuredTopology
@@ -27,7 +27,10 @@ class Confirmer:
         if (grid := self._grid(closed.data.topology, closed.data.contingencies, *opened)) is None:
             return None
         data = replace(closed.data, topology=grid[0], contingencies=grid[1])
-        return dcopf(self._sced, data, closed.state_before)
+        try:
+            return dcopf(self._sced, data, closed.state_before)
+        except IntervalError:  # No dispatch then keeps the user's constraints.
+            return None
 
 
 def keeping_whole(topology: Topology, opened: Ints) -> Ints:

@@ -198,4 +198,5 @@ def _is_uncongested(dispatch: Dispatch) -> bool:
     """With one price throughout each island, not even a copper plate costs less."""
     prices = (dispatch.prices(t) for t in range(len(dispatch.flow_mw)))
     is_congested = any((np.abs(p.lmp - p.energy) > _SAME_PRICE).any() for p in prices)
-    return dispatch.level.is_hard and not is_congested
+    has_own_limits = dispatch.system.constraints.has_flows.any()
+    return dispatch.level.is_hard and not is_congested and not has_own_limits

@@ -3,10 +3,13 @@
 Wherever the cost may differ from that of pandapower.rundcopp, a note says why.
 """
 
+from contextlib import suppress
 from typing import Any
 
 from scipy.cluster.hierarchy import DisjointSet
 
+from marketsim._errors import InputError
+from marketsim._inputs.cases.json_file import parse_json
 from marketsim._inputs.cases.pandapower.branches import add_branches
 from marketsim._inputs.cases.pandapower.injections import add_dc_lines, add_loads, add_units
 from marketsim._inputs.cases.pandapower.network import Network
@@ -34,6 +37,7 @@ def read_pandapower(document: dict[str, Any], source: str, first_release: bool) 
             base_kv=bus.positive("vn_kv"),
             min_voltage_pu=bus.lenient("min_vm_pu", 0.9),
             max_voltage_pu=bus.lenient("max_vm_pu", 1.1),
+            **_position(net, index),
         )
     net.note(
         "A bus's number is its pandapower index plus 1. Branch rows count line, trafo, bus-to-bus "
@@ -47,6 +51,18 @@ def read_pandapower(document: dict[str, Any], source: str, first_release: bool) 
         net.note("Controllers do not act, as in rundcopp", controller)
     _note_islands_without_slack(net)
     return net.raw_case()
+
+
+def _position(net: Network, bus: float) -> dict[str, float]:
+    """Version 3 has GeoJSON in the bus's own row, and version 2 a table. Neither is refused."""
+    with suppress(InputError, LookupError, TypeError, ValueError):
+        if "geo" in (record := net["bus"][bus]):
+            geo = record.cells["geo"]
+            x, y, *_ = (parse_json(geo, net.source) if isinstance(geo, str) else geo)["coordinates"]
+        else:
+            x, y = (net["bus_geodata"][bus].number(axis) for axis in "xy")
+        return {"x": float(x), "y": float(y)}
+    return {}
 
 
 def _note_islands_without_slack(net: Network) -> None:

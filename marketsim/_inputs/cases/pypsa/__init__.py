@@ -37,6 +37,7 @@ def read_pypsa(path: Path, source: str) -> RawCase:
             type=3 if bus.text("control", "") == "Slack" else 1,
             area=bus.text("country", "1"),
             base_kv=bus.positive("v_nom", 1),
+            **_position(bus),
         )
     for load in folder.active("loads"):
         bus_row, sign = folder.named_bus(load, "bus"), -load.number("sign", -1)
@@ -54,6 +55,14 @@ def read_pypsa(path: Path, source: str) -> RawCase:
     if unread := [name for name in _TABLES_LEFT_OUT if folder.table(name)]:
         folder.note(f"Tables that are not used: {first_few(unread)}")
     return folder.raw_case()
+
+
+def _position(bus: Record) -> dict[str, float]:
+    """PyPSA means x and y as degrees, and leaves both at 0 for a bus without a place."""
+    x, y = bus.lenient("x", 0), bus.lenient("y", 0)
+    if not (x or y):
+        return {}
+    return {"lon": x, "lat": y} if abs(x) <= 180 and abs(y) <= 90 else {"x": x, "y": y}
 
 
 def _components(folder: Folder, table: str) -> list[Record]:

@@ -1,0 +1,1 @@
+"""What Python users call. `marketsim/__init__.py` exports it."""

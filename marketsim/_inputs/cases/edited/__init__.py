@@ -1,0 +1,1 @@
+"""A case as tables that users edit in Python, and the file that keeps the outcome."""

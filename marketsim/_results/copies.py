@@ -1,0 +1,47 @@
+"""The copies that a folder of results keeps of input that was given in memory."""
+
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from marketsim._results.files import replace_file
+from marketsim._results.tables import INPUTS
+from marketsim._scenario.files import files_by_key
+from marketsim._scenario.in_memory import is_copy
+from marketsim._scenario.paths import map_paths
+from marketsim._scenario.scenario import Scenario
+
+
+def with_copies_in(folder: Path, scenario: Scenario) -> dict[str, Any]:
+    """The scenario's keys as the folder stores them."""
+
+    def kept(_: object, path: str) -> str:
+        return str(folder.resolve() / INPUTS / Path(path).name) if is_copy(path) else path
+
+    return map_paths(scenario.resolved(), kept)
+
+
+def keep_copies(scenario: Scenario, folder: Path) -> None:
+    for path in _copies(scenario):
+        if (
+            not (copy := folder / INPUTS / path.name).is_file()
+            or copy.read_bytes() != path.read_bytes()
+        ):
+            copy.parent.mkdir(exist_ok=True)
+            replace_file(copy, path.read_bytes())
+
+
+def drop_copies(folder: Path, summary: dict[str, Any], new: Scenario) -> None:
+    """Those of a run that is being replaced, unless the new scenario has them too."""
+    needed = {path.name for path in _copies(new)}
+
+    def drop(_: object, path: str) -> str:
+        if is_copy(path) and (name := PureWindowsPath(path).name) not in needed:
+            (folder / INPUTS / name).unlink(missing_ok=True)
+        return path
+
+    map_paths(summary.get("scenario", {}), drop)
+
+
+def _copies(scenario: Scenario) -> Iterator[Path]:
+    return (path for path in files_by_key(scenario).values() if is_copy(path) and path.is_file())
