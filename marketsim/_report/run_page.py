@@ -21,6 +21,7 @@ from marketsim._report.sections import (
     costs,
     devices,
     generators,
+    grid_map,
     market,
     network,
     planning,
@@ -33,6 +34,7 @@ from marketsim._results.reader import RunTables
 
 _SECTIONS = (
     planning.variants,
+    grid_map.grid_map,
     costs.by_day,
     costs.over_the_run,
     costs.bounds,

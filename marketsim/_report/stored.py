@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from marketsim._arrays import Floats, Ints
+from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.grids import grids_of
 from marketsim._report.charts import GRID_COLOURS, PALETTE, Series
 from marketsim._report.clock import Clock
@@ -21,6 +21,8 @@ from marketsim._results.reader import RunTables
 from marketsim._results.summary import against_static
 from marketsim._results.tables import TABLES, file_name
 
+_AT_LIMIT = 0.9999  # of the rating
+
 
 @dataclass(frozen=True)
 class Slab:
@@ -28,6 +30,28 @@ class Slab:
 
     steps: slice
     values: Floats  # grids x intervals x elements; NaN where there is no row
+
+
+@dataclass(frozen=True)
+class Loading:
+    """By branch, and the last three by grid first. A loading is a share of the rating."""
+
+    rating_mw: Floats  # the mean, where it varies
+    is_rated: Bools
+    varies: bool
+    steps_at_rating: Floats
+    mean: Floats
+    peak: Floats
+
+
+@dataclass(frozen=True)
+class Prices:
+    """Each array has a row for each grid."""
+
+    lowest: Floats  # by interval
+    highest: Floats
+    total: Floats  # by bus, over the intervals in which it has a price
+    count: Floats
 
 
 class StoredRun:
@@ -46,6 +70,47 @@ class StoredRun:
     def clock(self) -> Clock:
         times = self.results.intervals["time"]
         return Clock(times.iloc[0], self.summary["interval_hours"], len(times))
+
+    @cached_property
+    def prices(self) -> Prices:
+        """Two sections need them, and the table is large."""
+        buses, grids = self.results.buses["bus"].to_numpy(), len(self.grids.names)
+        low, high = np.full((2, grids, self.clock.steps), np.nan)
+        total, count = np.zeros((2, grids, len(buses)))
+        for slab in self.slabs("prices", "bus", buses, "lmp") if self.has("prices") else ():
+            low[:, slab.steps] = np.fmin.reduce(slab.values, axis=2)
+            high[:, slab.steps] = np.fmax.reduce(slab.values, axis=2)
+            known = ~np.isnan(slab.values)
+            total += slab.values.sum(axis=1, where=known)
+            count += known.sum(axis=1)
+        return Prices(low, high, total, count)
+
+    @cached_property
+    def loading(self) -> Loading:
+        branches = self.results.branches
+        rows, rating = branches["branch"].to_numpy(), branches["rating_mw"].to_numpy().copy()
+        varying = self._varying_ratings()
+        rating[varying.columns - 1] = varying.mean()
+        rated = np.isfinite(rating) & (rating > 0) & branches["in_service"].to_numpy()
+        per_mw = np.divide(1.0, rating, out=np.zeros(len(rating)), where=rated)
+        full, total, peak = np.zeros((3, len(self.grids.names), len(rows)))
+        for slab in self.slabs("flows", "branch", rows, "mw") if rated.any() else ():
+            loading = np.fmax(np.abs(slab.values) * per_mw, 0.0)
+            now_mw = varying.to_numpy()[slab.steps]
+            loading[..., varying.columns - 1] = (
+                np.abs(slab.values[..., varying.columns - 1]) / now_mw
+            )
+            full += (loading >= _AT_LIMIT).sum(axis=1)
+            total += loading.sum(axis=1)
+            peak = np.maximum(peak, loading.max(axis=1))
+        return Loading(rating, rated, bool(varying.size), full, total / self.clock.steps, peak)
+
+    def _varying_ratings(self) -> pd.DataFrame:
+        """The static grid's, by interval and branch."""
+        logs = self.chunks("ratings", "grid", "branch", "rating_mw") if self.has("ratings") else ()
+        static = (log[log["grid"] == "static"] for log in logs)
+        wide = [log.pivot(index="step", columns="branch", values="rating_mw") for log in static]
+        return pd.concat(wide) if wide else pd.DataFrame(np.empty((self.clock.steps, 0)))
 
     def has(self, table: str) -> bool:
         return table in self.results.tables

@@ -10,16 +10,16 @@ const config = {
   modeBarButtons: [["toImage", "resetScale2d"]],
 };
 
-// Zooming one chart in time zooms them all.
-function linkTimeAxes(charts) {
+// Zooming one of these charts zooms them all.
+function linkAxes(charts, axes) {
   let following = false;
   for (const chart of charts) {
     chart.on("plotly_relayout", async (change) => {
       if (following || !Object.keys(change).some((key) => key.startsWith("xaxis."))) return;
       following = true;
-      const range = chart.layout.xaxis.range;
+      const ranges = () => Object.fromEntries(axes.map((axis) => [`${axis}.range`, [...chart.layout[axis].range]]));
       const others = charts.filter((other) => other !== chart);
-      await Promise.all(others.map((other) => Plotly.relayout(other, { "xaxis.range": [...range] })));
+      await Promise.all(others.map((other) => Plotly.relayout(other, ranges())));
       following = false;
     });
   }
@@ -45,7 +45,8 @@ async function drawCharts() {
     await Plotly.newPlot(charts[index], data, shown, { ...config, toImageButtonOptions });
     await new Promise((resolve) => setTimeout(resolve));
   }
-  linkTimeAxes(charts.filter((chart) => chart.layout.xaxis.type === "date"));
+  linkAxes(charts.filter((chart) => chart.layout.xaxis.type === "date"), ["xaxis"]);
+  linkAxes(charts.filter((chart) => chart.dataset.name.startsWith("map_")), ["xaxis", "yaxis"]);
   document.body.dataset.drawn = charts.length;
 }
 

@@ -1,7 +1,6 @@
 """Congestion and prices on each grid."""
 
 import numpy as np
-import pandas as pd
 
 from marketsim._report import charts
 from marketsim._report.charts import over_time
@@ -10,7 +9,6 @@ from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.sections.rent import rent_blocks
 from marketsim._report.stored import StoredRun, largest
 
-_AT_LIMIT = 0.9999  # of the rating
 _MOST_LINES = 12
 
 
@@ -20,24 +18,10 @@ def congestion(run: StoredRun) -> Section:
 
 
 def _congestion(run: StoredRun) -> list[Block]:
-    branches, clock = run.results.branches, run.clock
-    rows, rating = branches["branch"].to_numpy(), branches["rating_mw"].to_numpy()
-    varying = _varying_ratings(run)
-    rating = rating.copy()
-    rating[varying.columns - 1] = varying.mean()
-    rated = np.isfinite(rating) & (rating > 0) & branches["in_service"].to_numpy()
-    if not rated.any():
+    rows, clock, loading = run.results.branches["branch"].to_numpy(), run.clock, run.loading
+    if not (rated := loading.is_rated).any():
         return [Note("No branch has a rating.")]
-    per_mw = np.divide(1.0, rating, out=np.zeros(len(rating)), where=rated)
-    full, total, peak = np.zeros((3, len(run.grids.names), len(rows)))
-    for slab in run.slabs("flows", "branch", rows, "mw"):
-        loading = np.fmax(np.abs(slab.values) * per_mw, 0.0)
-        now_mw = varying.to_numpy()[slab.steps]
-        loading[..., varying.columns - 1] = np.abs(slab.values[..., varying.columns - 1]) / now_mw
-        full += (loading >= _AT_LIMIT).sum(axis=1)
-        total += loading.sum(axis=1)
-        peak = np.maximum(peak, loading.max(axis=1))
-    mean = total / clock.steps
+    full, peak, rating = loading.steps_at_rating, loading.peak, loading.rating_mw
     # Time at the limit decides, on whichever grid has more; loading only breaks ties.
     worst = largest(full.max(axis=0) + np.tanh(peak.max(axis=0)) / 2 + rated, _MOST_LINES)
     labels = run.branch_labels(rows[worst])
@@ -54,10 +38,10 @@ def _congestion(run: StoredRun) -> list[Block]:
     columns = [
         Column("Branch", labels),
         Column("Device", np.where(has_device, "yes", "")),
-        Column("Mean rating (MW)" if varying.size else "Rating (MW)", rating[worst], count),
+        Column("Mean rating (MW)" if loading.varies else "Rating (MW)", rating[worst], count),
         *(
             Column(run.labels[grid], own[worst], percent)
-            for grid, own in zip(run.grids.names, mean, strict=True)
+            for grid, own in zip(run.grids.names, loading.mean, strict=True)
         ),
     ]
     return [
@@ -66,29 +50,14 @@ def _congestion(run: StoredRun) -> list[Block]:
     ]
 
 
-def _varying_ratings(run: StoredRun) -> pd.DataFrame:
-    """The static grid's, by interval and branch."""
-    logs = run.chunks("ratings", "grid", "branch", "rating_mw") if run.has("ratings") else ()
-    static = (log[log["grid"] == "static"] for log in logs)
-    wide = [log.pivot(index="step", columns="branch", values="rating_mw") for log in static]
-    return pd.concat(wide) if wide else pd.DataFrame(np.empty((run.clock.steps, 0)))
-
-
 def prices(run: StoredRun) -> Section:
     blocks = _prices(run) if run.has("prices") else [run.how_to_store("prices")]
     return Section("prices", "Prices", blocks)
 
 
 def _prices(run: StoredRun) -> list[Block]:
-    clock = run.clock
-    low, high = np.full((2, len(run.grids.names), clock.steps), np.nan)
-    total, priced = np.zeros((2, len(run.grids.names)))
-    for slab in run.slabs("prices", "bus", run.results.buses["bus"].to_numpy(), "lmp"):
-        low[:, slab.steps] = np.fmin.reduce(slab.values, axis=2)
-        high[:, slab.steps] = np.fmax.reduce(slab.values, axis=2)
-        known = ~np.isnan(slab.values)
-        total += slab.values.sum(axis=(1, 2), where=known)
-        priced += known.sum(axis=(1, 2))
+    clock, low, high = run.clock, run.prices.lowest, run.prices.highest
+    total, priced = run.prices.total.sum(axis=1), run.prices.count.sum(axis=1)
     if not priced.all():
         return [Note("No bus has a price.")]
     spread = high - low
