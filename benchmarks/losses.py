@@ -1,6 +1,6 @@
 """What losses cost in time and memory, and how near they come to an AC power flow, as Markdown.
 
-The exit status is 1 if a run fails. See docs/performance.md.
+The exit status is 1 if a run fails. See docs/performance.md and docs/method.md.
 """
 
 import argparse

@@ -1,11 +1,11 @@
 """Sets the paper's figures beside ours. docs/paper.md holds the results.
 
-    python benchmarks/paper.py tables REFERENCE [--table VIII]...
-    python benchmarks/paper.py siting REFERENCE [--seconds 20]
-    python benchmarks/paper.py switching REFERENCE [--seconds 600] [--open 20]...
+    python benchmarks/paper.py tables DATA [--table VIII]...
+    python benchmarks/paper.py siting DATA [--seconds 20]
+    python benchmarks/paper.py switching DATA [--seconds 600] [--open 20]...
     python benchmarks/paper.py polish-day [--seconds 300]
 
-REFERENCE is a folder with case118Blumsack.m and paper_tables.csv.
+DATA is a folder of yours with case118Blumsack.m and paper_tables.csv.
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The shipped RTS-GMLC day beside Prescient's, as Markdown. See docs/performance.md.
+"""The shipped RTS-GMLC day beside Prescient's, as Markdown. See docs/market.md.
 
 Needs CBC on the path (Debian: coinor-cbc). Each tool is timed as a whole process.
 """

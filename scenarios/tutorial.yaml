@@ -11,6 +11,6 @@ load:
 facts:
   devices:
     - {from: 3, to: 6, range: 0.4}   # the line into the city, which congests by day
-    - {from: 4, to: 5, range: 0.4}   # its flow reverses when the port's unit starts
+    - {from: 4, to: 5, range: 0.4}   # its flow reverses at the evening peak
 compare:
   transport: true               # the most that any flow control could save

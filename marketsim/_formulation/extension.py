@@ -46,8 +46,8 @@ def constraints_of(extend: Extend, case: Case) -> Constraints:
             "extend: it returned something, but added nothing to the model. "
             "Write, say, model.limit = Constraint(expr=model.flow[1] <= 100)"
         )
-    if whole := next((each for each in variables if not each.is_continuous()), None):
-        raise InputError(f"extend: {whole.name} must stay continuous")
+    if whole := [each.name for each in variables if not each.is_continuous()]:
+        raise InputError(f"extend: {whole[0]} must stay continuous")
     return _as_arrays(rows, forms, variables, len(case.generators))
 
 

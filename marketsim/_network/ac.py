@@ -1,4 +1,4 @@
-"""A DC dispatch put through PYPOWER's AC power flow. docs/ac-check.md gives the assumptions."""
+"""A DC dispatch put through PYPOWER's AC power flow. docs/security.md gives the assumptions."""
 
 import warnings
 from dataclasses import dataclass

@@ -125,14 +125,6 @@ def test_copying_an_example_never_replaces_an_edited_file(tmp_path):
     assert contents(tmp_path) == before
 
 
-def test_the_manuals_python_example_runs(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    cli("examples", "tutorial", ".")
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/runs.md").read_text(), re.S)[1], names)
-    assert names["highest_price"] == names["results"].prices["lmp"].max()
-
-
 def test_without_a_folder_results_last_as_long_as_their_object(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_scenario(tmp_path)

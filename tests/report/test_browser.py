@@ -62,6 +62,11 @@ def headline(page, key):
     return float(text.replace(MINUS, "-").replace("$", "").replace(",", ""))
 
 
+def point_at(page, selector):
+    page.locator(selector).first.scroll_into_view_if_needed()
+    page.locator(selector).first.hover(force=True)
+
+
 def assert_no_markup_got_through(page):
     assert page.evaluate("window.ran") is None
     assert page.locator("script").count() == 3
@@ -87,11 +92,12 @@ def test_the_headline_equals_the_summary_and_the_page_responds(browser, tmp_path
         assert page.inner_text("#milp_proved .value") == proved
 
         # The viewer is in another time zone, and must see the run's own clock.
-        first = page.eval_on_selector(".chart", "chart => chart.calcdata[0][0].x")
+        first = page.eval_on_selector("#cost .chart", "chart => chart.calcdata[0][0].x")
         assert first == results.intervals["time"][0].tz_localize(None).value // 10**6
 
+        page.locator("#cost .nsewdrag").first.scroll_into_view_if_needed()
         box = page.locator("#cost .nsewdrag").first.bounding_box()
-        whole = page.eval_on_selector(".chart", "chart => chart.layout.xaxis.range")
+        whole = page.eval_on_selector("#cost .chart", "chart => chart.layout.xaxis.range")
         page.mouse.move(box["x"] + 100, box["y"] + 60)
         page.mouse.down()
         page.mouse.move(box["x"] + 200, box["y"] + 60, steps=3)
@@ -99,6 +105,13 @@ def test_the_headline_equals_the_summary_and_the_page_responds(browser, tmp_path
         ranges = "[...document.querySelectorAll('#cost .chart')].map(c => c.layout.xaxis.range[0])"
         page.wait_for_function(f"start => {ranges}.every(own => own !== start)", arg=whole[0])
         assert len(set(page.evaluate(ranges))) == 1
+
+        point_at(page, "[data-name=map] .trace:last-child .point")
+        assert "Branch 2: 10 to 30" in page.text_content("[data-name=map] .hovertext")
+        with page.expect_download() as download:
+            page.locator("[data-name=map] .modebar-btn").first.click()
+        assert download.value.suggested_filename == "map.svg"
+        assert ">Binds on the static grid<" in download.value.path().read_text("utf-8")
 
         assert results.devices["moves"].nunique() > 1
         for descending in (True, False):
@@ -113,8 +126,10 @@ def test_names_stay_text_in_every_section_on_a_phone(browser, tmp_path):
         assert page.text_content("h1") == page.text_content("#warnings li") == HOSTILE
         assert page.text_content("#devices td").endswith(HOSTILE)
         assert MARKUP in page.text_content("#congestion .ytick")
-        page.locator("#generators .nsewdrag").scroll_into_view_if_needed()
-        page.locator("#generators .point path").first.hover(force=True)
+        assert MARKUP in page.text_content("#map .annotation-text")
+        point_at(page, "[data-name=map_static] .point")
+        assert HOSTILE in page.text_content("[data-name=map_static] .hovertext")
+        point_at(page, "#generators .point path")
         assert HOSTILE in page.text_content("#generators .hovertext .nums")
         assert_no_markup_got_through(page)
 

@@ -15,6 +15,7 @@ from marketsim._report.clock import MOST_POINTS, Clock
 from marketsim._report.run_page import run_page
 from marketsim._report.sections.devices import furthest_setpoints
 from marketsim._report.stored import StoredRun, tally
+from marketsim._report.style import plotly_figure
 from marketsim._report.sweep_page import sweep_page
 from tests.support.report_folders import every, write_everything, write_run, write_sweep
 
@@ -172,11 +173,14 @@ def test_switching_and_siting_claim_only_what_was_proved(tmp_path):
 
 def test_every_section_of_a_full_run_is_valid_plotly_with_titled_axes(tmp_path):
     page = run_page(write_everything(tmp_path, 24, "Alder"))
-    assert len(page.sections) == 18
+    assert len(page.sections) == 19
     gains = traces(page, "settlement", "Gain from FACTS, by party")["Gain from FACTS, by party"]
     assert gains["x"] == [10, -4, 1, 0]
-    for chart in (b for section in page.sections for b in section.blocks if b.kind == "chart"):
-        layout = go.Figure(chart.figure).layout
+    assert len({chart.name for chart in page.charts}) == len(page.charts)
+    for chart in page.charts:
+        layout = plotly_figure(chart.title, chart.figure).layout
+        if chart.name.startswith("map"):
+            continue
         assert layout.xaxis.title.text
         assert layout.yaxis.title.text or layout.yaxis.ticktext
 
@@ -215,7 +219,7 @@ def test_a_long_run_is_small_and_keeps_its_extremes(tmp_path):
     folder = write_everything(tmp_path, 105 * 288, "Alder")
     html = write_report(folder).read_text("utf-8")
     assert len(html.encode()) < 8e6
-    figures = json.loads(re.search(r'id="charts">(.*?)</script>', html)[1])
+    figures = json.loads(re.search(r'id="charts".*?>(.*?)</script>', html)[1])
     named = {t.get("name"): t.get("y") for figure in figures for t in figure["data"]}
     intervals = pd.read_csv(folder / "intervals.csv")
     assert len(named["Load"]) == 105
@@ -226,7 +230,7 @@ def test_a_long_run_is_small_and_keeps_its_extremes(tmp_path):
 
 def test_a_large_table_is_never_held_whole(tmp_path):
     rows = np.arange(1, 501)
-    branches = {"branch": rows, "in_service": True, "rating_mw": 10.0}
+    branches = {"branch": rows, "from_bus": 10, "to_bus": 20, "in_service": True, "rating_mw": 10.0}
     flows = every(2000, "branch", rows, mw=10.0)
     folder = write_run(tmp_path, 2000, branches=branches, flows=flows)
     tracemalloc.start()

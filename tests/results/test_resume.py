@@ -182,7 +182,7 @@ def test_a_solver_failure_leaves_the_model_and_a_run_to_resume(tmp_path, monkeyp
                 error = highspy.HighsModelStatus.kSolveError
                 patch.setattr(highspy.Highs, "getModelStatus", lambda _: error)
 
-        with pytest.raises(RunError, match=r"2024-03-01T03:30.*failed_model\.mps.*--resume"):
+        with pytest.raises(RunError, match=r"2024-03-01T03:30.*failed_model\.mps.*stored is kept"):
             simulate(path, out, progress=break_solver)
 
     highs = highspy.Highs()

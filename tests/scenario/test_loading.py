@@ -11,6 +11,7 @@ from marketsim._scenario.files import named_files, with_files
 from marketsim._scenario.messages import all_keys
 from marketsim._scenario.scenario import apply_keys, load_scenario
 from marketsim._scenario.values import format_duration, parse_duration
+from tests.support.runs import CASE
 
 LEAST = "network: {case: 'matpower:case9'}\n"
 PLACE = "facts: {place: {rule: capacity, count: 2, range: %s}}"
@@ -250,3 +251,47 @@ def test_any_value_under_any_key_is_taken_or_refused_in_words():
         else:
             assert load_scenario(changed.resolved()) == changed
     assert 300 < refused < 600
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"network.branches": [{"branch": 1, "reactance": 2}]}, r"mean reactance_scale\?"),
+        (
+            {"network.branches": [{"branch": 1, "scale": 2}]},
+            r"reactance_scale or resistance_scale\?",
+        ),
+        ({"network.branches": [{"branch": 1, "limit": 2}]}, r"mean rating_mw\?"),
+        ({"facts.devices": [{"branch": 1, "reactance": 0.2}]}, r"mean range\?"),
+        ({"load": {"profile": "a.csv", "scale": 2}}, r"mean unit or span\?"),
+        ({"network.scale": 2}, r"mean rating_scale\?"),
+        ({"time.step": "1h"}, r"mean interval\?"),
+        ({"time.duraton": "1h"}, r"mean duration\?"),
+        ({"time.colour": "red"}, "the keys here are start, duration, interval, timezone$"),
+        ({"rating": 2}, "Elsewhere there is .*rating_mw"),
+    ],
+)
+def test_a_suggestion_has_the_keys_meaning_and_not_merely_its_letters(keys, words):
+    with pytest.raises(InputError, match=words):
+        Scenario(network={"case": "rts-gmlc"}).changed(keys)
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("grid.m", CASE),
+        ("renamed.txt", CASE),
+        ("grid.raw", "0, 100.0, 33, 0, 0, 60.0\n\n\n"),
+        ("net.json", '{"_class": "pandapowerNet", "_object": {}}'),
+        ("folder/gen.csv", "GEN UID"),
+        ("matpower:case9", None),
+    ],
+)
+def test_a_case_that_is_given_as_the_scenario_is_told_so(tmp_path, monkeypatch, name, text):
+    monkeypatch.chdir(tmp_path)
+    if text:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text(text)
+    given = name.partition("/")[0]
+    with pytest.raises(InputError, match=f"is a case, not a scenario.*case: '{given}'"):
+        load_scenario(given)

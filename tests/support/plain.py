@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from scipy.optimize import linprog
 
+from marketsim._data.user_code import NO_USER_CODE
 from marketsim._run import run_scenario
 from marketsim._scenario.scenario import load_scenario
 
@@ -13,13 +14,13 @@ NO_RAMP = (0, 0, 0)
 EMERGENCY = 1.6  # times the rating, as RandomGrid writes it
 
 
-def run(folder, scenario, **keys):
+def run(folder, scenario, code=NO_USER_CODE, **keys):
     """Run a RandomGrid or a scenario's keys, in a folder of its own and without the report."""
     if isinstance(scenario, dict):
         loaded = load_scenario(scenario | keys)
     else:
         loaded = scenario.scenario(folder, **keys)
-    return run_scenario(loaded, Path(tempfile.mkdtemp(dir=folder)), report=False)
+    return run_scenario(loaded, Path(tempfile.mkdtemp(dir=folder)), report=False, code=code)
 
 
 def hourly(folder, values, name="load", column="load"):

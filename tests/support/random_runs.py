@@ -4,7 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from pyomo.core import Constraint
 
+from marketsim._data.user_code import UserCode
 from marketsim._inputs.read import read_inputs
 from marketsim._scenario.scenario import load_scenario
 from tests.support.rts_folder import unit, write_rts
@@ -171,3 +173,22 @@ def with_options(scenario, seed):
         "economics": {"cost_per_kvar": 100, "upkeep": 0.02},
         "transmission_rights": [{"source": 1, "sink": 2, "mw": int(random.integers(5, 80))}],
     }
+
+
+def user_code(seed):
+    """A sign rule or a controller, and in most runs some constraints."""
+
+    def noisy(now):
+        random = np.random.default_rng([seed, int(now.load_mw * 1000)])
+        wanted = random.uniform(-0.5, 0.5, len(now.branches)) * (random.random() < 0.7)
+        return wanted.clip(now.lowest, now.highest)
+
+    def extend(model):
+        output, flow = model.output, model.flow
+        model.cap = Constraint(expr=output[1] + 0.5 * output[2] <= 60 + 10 * (seed % 7))
+        model.nomogram = Constraint(expr=(-40, flow[1] - 0.5 * flow[2], 40))
+        model.mixed = Constraint(expr=flow[2] - 0.1 * output[3] >= -45)
+
+    rules = [{"controller": noisy}, {"signs": lambda now: np.where(now.static_flow_mw < 0, -1, 1)}]
+    rules += [{"signs": lambda now: now.directions}, {}]
+    return UserCode(**rules[seed % 4], extend=extend if seed % 3 or seed % 4 == 3 else None)

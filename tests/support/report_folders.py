@@ -80,7 +80,7 @@ def _write(folder, table, frame, times):
         part.to_parquet(path / part_name(group * size), index=False)
 
 
-def write_sweep(folder, keys, rows):
+def write_sweep(folder, keys, rows, **more):
     table = pd.DataFrame(rows)
     defaults = {"folder": "runs/one", "status": "done", "error": "", "static_total": 1000.0}
     defaults |= dict.fromkeys(("milp_checks", "milp_proved", "milp_better", "warnings"), 0)
@@ -92,7 +92,7 @@ def write_sweep(folder, keys, rows):
     table.to_csv(folder / "sweep.csv", index=False)
     info = {"format_version": 1, "name": "by hand", "keys": keys, "versions": {}}
     info["scenario"] = {"network": {"case": "three.m"}}
-    (folder / "sweep.json").write_text(json.dumps(info))
+    (folder / "sweep.json").write_text(json.dumps(info | more))
     return folder
 
 
@@ -124,7 +124,11 @@ def write_everything(folder, steps, name, seed=0):
             "placement": {"rule": "optimal", "status": "time_limit", "gap": 0.01, "seconds": 3},
             "security": {"mode": "preventive", "contingencies": 2, "left_out": [3]},
             "settlement": dict.fromkeys(GRIDS, books),
-            "scenario": {"name": name, "network": {"case": "three.m"}, "load": {"profile": name}}
+            "scenario": {
+                "name": name,
+                "network": {"case": "three.m"},
+                "load": {"profile": "load.csv", "column": name},
+            }
             | {"compare": COMPARE},
         },
         intervals={"load_mw": load, "static_cost": 12 * load, "facts_cost": 11 * load}

@@ -94,13 +94,13 @@ class Stop(Exception):
     pass
 
 
-def stop_at(path, out, step, *changes):
+def stop_at(path, out, step, *changes, **options):
     def progress(phase, done, *_):
         if phase == "Simulating" and done == step:
             raise Stop
 
     with pytest.raises(Stop):
-        simulate(path, out, *changes, progress=progress)
+        simulate(path, out, *changes, progress=progress, **options)
 
 
 def cli(*arguments):

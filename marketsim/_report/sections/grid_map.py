@@ -97,15 +97,18 @@ def _coordinates(buses: pd.DataFrame) -> Floats:
 
 
 def _binding_hours(run: StoredRun) -> Floats:
-    """By grid and branch. An earlier release stored no prices of limits, so its flows tell."""
+    """By grid and branch. An earlier release has no congestion.csv, so its logs must tell."""
     hours = np.zeros((len(run.grids.names), len(run.results.branches)))
     if run.has("congestion"):
         table = run.without_variants(run.results.congestion).dropna(subset="branch")
         at = run.grid_of(table), table["branch"].to_numpy(int) - 1
         np.maximum.at(hours, at, table["hours"].to_numpy())
-    elif run.has("flows"):
-        hours = run.loading.steps_at_rating * run.clock.hours
-    return hours
+        return hours
+    for log in run.chunks("contingencies", "grid", "branch") if run.has("contingencies") else ():
+        once = log.drop_duplicates()
+        np.add.at(hours, (run.grid_of(once), once["branch"].to_numpy() - 1), run.clock.hours)
+    at_rating = run.loading.steps_at_rating * run.clock.hours if run.has("flows") else 0
+    return np.maximum(hours, at_rating)
 
 
 def _binding(run: StoredRun, picture: GridMap, grid: Grid, hours: Floats) -> list[Trace]:

@@ -342,3 +342,13 @@ def test_a_series_device_is_refused_only_in_service(tmp_path, plain_net):
         read(saved(tmp_path, net))
     net.tcsc.in_service = False
     assert dispatched(saved(tmp_path, net))[0] == pytest.approx(1800)
+
+
+def test_the_buses_keep_their_coordinates(tmp_path):
+    net = shipped.case5()
+    net.bus["geo"] = ['{"coordinates": [1.5, -2], "type": "Point"}', None, "nonsense", "{}", None]
+    pp.to_json(net, str(tmp_path / "net.json"))
+    found = read(tmp_path / "net.json").buses.coordinates
+    np.testing.assert_equal(
+        [found["x"][:4], found["y"][:4]], [[1.5, *[np.nan] * 3], [-2, *[np.nan] * 3]]
+    )

@@ -1,5 +1,6 @@
 """A raw case as DataFrames, whose columns are the keys that a scenario would change it with."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from marketsim._arrays import Floats
 from marketsim._data.case import COORDINATES
 from marketsim._inputs.cases.curves import Curve
 from marketsim._inputs.cases.raw_case import ISOLATED, Columns, RawCase
+from marketsim._scenario.values import format_duration
 
 CASE_ROW = "case_row"  # A row takes all that the table does not show from this row of the file.
 
@@ -103,5 +105,7 @@ def _limit(values: Floats) -> Floats:
     return np.where(values == 0, np.inf, values)
 
 
-def _durations(hours: Floats) -> pd.TimedeltaIndex:
-    return pd.to_timedelta(np.where(np.abs(hours) < 1e6, 3600 * hours, np.nan).round(), "s")
+def _durations(hours: Floats) -> NDArray[Any]:
+    """As a scenario writes them."""
+    spans = (timedelta(seconds=round(3600 * each)) if 0 <= each < 1e6 else None for each in hours)
+    return np.array([None if each is None else format_duration(each) for each in spans], object)

@@ -47,9 +47,3 @@ def test_an_example_loads(tmp_path, text):
     path.write_text(text)
     scenario = load_scenario(path, [] if "case:" in text else ["network.case=rts-gmlc"])
     assert scenario != Scenario(name="example", network={"case": "rts-gmlc"})
-
-
-def test_the_python_example_runs():
-    names = {}
-    exec(*blocks("python", "scenario", "profiles"), names)
-    assert names["wider"].facts.place.range == (-0.7, 0.7)

@@ -1,0 +1,211 @@
+"""Cases that are edited in Python."""
+
+from dataclasses import fields, is_dataclass
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import marketsim
+from marketsim import InputError, Scenario, load_case
+from marketsim._inputs.read import read_inputs
+from tests.support.rts_folder import unit, write_rts
+from tests.support.runs import CASE, DC_LINE
+from tests.support.small_market import cost_of_sending, two_lines
+
+
+def inputs(case, keys=None, **network):
+    return read_inputs(Scenario(network={"case": case, **network}, **keys or {}))
+
+
+def assert_same(found, due, name=""):
+    if is_dataclass(due):
+        for field in fields(due):
+            if field.name not in ("source", "notes"):
+                assert_same(getattr(found, field.name), getattr(due, field.name), field.name)
+    else:
+        dense = (each.toarray() if hasattr(each, "toarray") else each for each in (found, due))
+        np.testing.assert_equal(*dense, err_msg=name)
+
+
+def static(case, **network):
+    (interval,) = marketsim.simulate({"network": {"case": case, **network}})
+    return interval.static
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    (tmp_path / "grid.m").write_text(CASE + DC_LINE)
+    return tmp_path / "grid.m"
+
+
+@pytest.fixture
+def small(tmp_path):
+    return load_case(two_lines(tmp_path)["network"]["case"])
+
+
+def test_an_unedited_case_is_its_file(awkward):
+    assert_same(inputs(load_case(awkward)).case, inputs(awkward).case)
+
+
+@pytest.mark.parametrize(
+    ("table", "row", "cells"),
+    [
+        ("branches", 2, {"rating_mw": 60}),
+        ("branches", 2, {"rating_mw": 200, "emergency_rating_mw": 210}),
+        ("branches", 4, {"reactance_scale": 0.5, "resistance_scale": 2}),
+        ("branches", 9, {"in_service": True}),
+        ("generators", 3, {"cost": 12.5}),
+        ("generators", 2, {"cost_quadratic": 0.1, "min_up": "3h", "must_run": True}),
+        ("generators", 1, {"name": "dam", "fuel": "water", "co2_t_per_mwh": 0.1}),
+        ("generators", 5, {"in_service": True, "ramp_mw_per_min": 2, "startup_cost": 9}),
+    ],
+)
+def test_an_edit_is_the_override_of_that_name(awkward, table, row, cells):
+    case = load_case(awkward)
+    for column, value in cells.items():
+        getattr(case, table).loc[row, column] = value
+    entry = {getattr(case, table).index.name: row, **cells}
+    assert_same(inputs(case).case, inputs(awkward, **{table: [entry]}).case)
+
+
+def test_the_points_that_are_shown_are_the_curve(awkward):
+    case = load_case(awkward)
+    points = case.generators.loc[3, "cost_points"]
+    assert np.ravel(points) == pytest.approx([10, 300, 100, 3000, 200, 7000])
+    case.generators.at[1, "cost_points"] = points
+    costs = inputs(case).case.generators.costs
+    assert costs.rate(np.full(5, 150.0), np.ones(5))[[0, 2]] == pytest.approx([5000, 5000])
+
+
+def test_rows_keep_their_numbers_when_others_are_dropped_or_added(small):
+    small.branches = small.branches.drop(1)
+    small.branches.loc[4] = {"from": 1, "to": 2, "x_pu": 0.3, "rating_mw": 20}
+    found = static(small)
+    assert found.flow_mw.tolist() == pytest.approx([0, 60, 0, 20])
+    assert static(small, branches=[{"branch": 2, "rating_mw": 30}]).cost == pytest.approx(
+        cost_of_sending(40)
+    )
+    with pytest.raises(InputError, match="branch 1 is out of service"):
+        inputs(small, {"facts": {"devices": [{"branch": 1, "range": 0.1}]}})
+
+
+def test_a_new_bus_with_its_line_load_and_unit(small):
+    other = small.copy()
+    other.buses.loc[7] = {"name": "Quarry", "load_mw": 10}
+    other.branches.loc[3] = {"from": 7, "to": 2, "x_pu": 0.1, "rating_mw": 5}
+    other.generators.loc[3] = {"bus": 7, "max_mw": 50, "cost": 1}
+    found = static(other)
+    assert found.output_mw.tolist() == pytest.approx([60, 35, 15])
+    assert found.lmp.to_dict() == pytest.approx({1: 10, 2: 30, 7: 1})
+    assert static(small).cost == pytest.approx(cost_of_sending(60))
+
+
+def test_a_moved_or_copied_row_takes_along_what_the_table_does_not_show(awkward):
+    case = load_case(awkward)
+    case.branches = case.branches.loc[[5, 4, 4, 1, 2, 6, 8]].set_axis(range(1, 8))
+    branches = inputs(case).case.branches
+    assert branches.tap.tolist() == [1, 1.05, 1.05, 1, 1, 1, 1]
+    assert np.degrees(branches.shift_rad) == pytest.approx([1, 0, 0, 0, 0, 0, 0])
+
+
+def test_an_interface_follows_its_branch(tmp_path):
+    limit = "mpc.if.map = [1 2]; mpc.if.lims = [1 -5 12];"
+    case = load_case(two_lines(tmp_path, limit)["network"]["case"])
+    case.branches = case.branches.iloc[::-1].set_axis([1, 2])
+    case.branches.loc[2, "x_pu"] = 0.2
+    assert static(case).flow_mw.tolist() == pytest.approx([12, 6])
+
+
+def test_rts_gmlcs_series_follow_their_units():
+    time = {
+        "time": {"start": "2020-07-15 12:00"},
+        "commitment": {"mode": "fixed", "cold_starts": True},
+    }
+    case, due = load_case("rts-gmlc"), inputs("rts-gmlc", time)
+    assert case.buses.loc[101, ["lat", "lon"]].tolist() == pytest.approx(
+        [33.396, -113.836], abs=1e-3
+    )
+    wind = case.generators.index[case.generators["fuel"] == "Wind"].tolist()
+    case.generators.loc[200] = case.generators.loc[wind[0]]
+    case.generators = case.generators.drop(wind[1])
+    found = inputs(case, time)
+
+    def offered(each):
+        return dict(zip(each.actual.variable + 1, each.actual.available_mw[0], strict=True))
+
+    expected = offered(due) | {200: offered(due)[wind[0]]}
+    del expected[wind[1]]
+    assert offered(found) == expected
+    assert_same(found.actual.load, due.actual.load)
+    assert_same(
+        found.case.generators.costs.startup[:, :100], due.case.generators.costs.startup[:, :100]
+    )
+    case.generators.loc[wind[0], "max_mw"] *= 2
+    with pytest.raises(InputError, match=f"row {wind[0]} is in MW, which would undo"):
+        inputs(case, time)
+
+
+def test_the_initial_status_follows_its_units(tmp_path):
+    units = [unit(name, 1, 10, 100) for name in ("a", "b", "c")]
+    scenario = write_rts(
+        tmp_path, units, [50, 20], [(1, 2, 0, 0.1, 0)], {"a": (3, 40), "c": (-2, 0)}
+    )
+    case = load_case(scenario["network"]["case"])
+    case.generators = case.generators.loc[[3, 2]].set_axis([1, 2])
+    np.testing.assert_equal(inputs(case).initial_status.hours, [-2, np.nan])
+
+
+def put(table, row, column, value):
+    def change(case):
+        frame = getattr(case, table).astype(object)
+        frame.loc[row, column] = value
+        setattr(case, table, frame)
+
+    return change
+
+
+def replaced(table, change):
+    return lambda case: setattr(case, table, change(getattr(case, table)))
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (put("branches", 2, "rating_mw", -1), "branches, row 2, column rating_mw: .* 0"),
+        (put("branches", 2, "rating_mw", np.nan), "row 2, column rating_mw: is empty"),
+        (put("branches", 2, "x_pu", "low"), "row 2, column x_pu: expected a number"),
+        (put("branches", 2, "rating", 5), "'rating', is not known. Did you mean rating_mw"),
+        (put("branches", 2, "to", 9), "branch row 2: there is no bus 9"),
+        (put("branches", 3, "rating_mw", 5), "row 3, column from: is empty"),
+        (put("branches", 2, "case_row", 3), "case_row holds 3"),
+        (put("generators", 1, "min_mw", 1e4), "row 1: this leaves min_mw 10000 above"),
+        (put("generators", 1, "cost", None), "row 1: needs a cost"),
+        (put("generators", 1, "min_up", 4), "column min_up: 4 needs a unit"),
+        (put("buses", 2, "lat", 120), "buses, bus 2, column lat"),
+        (replaced("buses", lambda table: table.drop(2)), "there is no bus 2"),
+        (replaced("branches", lambda table: table.reset_index(drop=True)), "rows count from 1"),
+        (
+            replaced("branches", lambda table: pd.concat([table, table])),
+            "row 1 is in the index twice",
+        ),
+        (replaced("branches", lambda table: table.drop(columns="x_pu")), "x_pu is missing"),
+        (replaced("branches", lambda table: table.set_axis(["a", "b"])), "in its index, expected"),
+        (replaced("generators", lambda table: table["cost"]), "expected a DataFrame"),
+        (replaced("generators", lambda table: table.iloc[:0]), "no generator in service"),
+    ],
+)
+def test_a_wrong_edit_is_refused_with_its_place(small, change, words):
+    change(small)
+    with pytest.raises(InputError, match=words) as refusal:
+        inputs(small)
+    assert "marketsim-inputs" not in str(refusal.value)
+
+
+def test_a_case_that_cannot_run_opens_and_can_be_mended(tmp_path):
+    (tmp_path / "grid.m").write_text(CASE.partition("mpc.gencost")[0])
+    case = load_case(tmp_path / "grid.m")
+    with pytest.raises(InputError, match="it has no cost"):
+        inputs(case)
+    case.generators["cost"] = 10.0
+    assert static(case).cost == pytest.approx(10 * 387)
