@@ -17,7 +17,8 @@ _SIZE = 1000  # Positions are scaled to this, and kept to a tenth.
 _ALL_NAMED = 30  # buses. On a larger grid, the names are those that fit.
 _MOST_NAMES = 16
 MOST_BUSES, MOST_BUSES_BESIDE = 6_000, 2_500  # on a wide map and a half one. More take seconds.
-_NAME_ROOM = np.array([130, 40])
+_NAME_ROOM = np.array([130, 40])  # between two names
+_NAME_PLACE, _MARK_ROOM = np.array([0, 42]), np.array([62, 26])  # from its bus, and from a mark
 
 
 @dataclass(frozen=True)
@@ -151,10 +152,11 @@ class GridMap:
             return self._shown.tolist()
         ends = self.ends[branches]
         buses = np.where(self._xy[ends[:, 0], 1] >= self._xy[ends[:, 1], 1], ends[:, 0], ends[:, 1])
-        chosen: list[int] = []
+        marks, chosen = self._xy[ends].mean(axis=1), list[int]()
         for bus in buses[np.isin(buses, self._shown)].tolist():
             is_clear = (np.abs(self._xy[chosen] - self._xy[bus]) > _NAME_ROOM).any(axis=1).all()
-            if is_clear and len(chosen) < _MOST_NAMES:
+            hides = (np.abs(marks - self._xy[bus] - _NAME_PLACE) < _MARK_ROOM).all(axis=1).any()
+            if is_clear and not hides and len(chosen) < _MOST_NAMES:
                 chosen.append(bus)
         return chosen
 

@@ -1,6 +1,7 @@
 """Cases that are edited in Python."""
 
 from dataclasses import fields, is_dataclass
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -117,43 +118,55 @@ def test_an_interface_follows_its_branch(tmp_path):
     assert static(case).flow_mw.tolist() == pytest.approx([12, 6])
 
 
-def test_rts_gmlcs_series_follow_their_units():
-    time = {
-        "time": {"start": "2020-07-15 12:00"},
-        "commitment": {"mode": "fixed", "cold_starts": True},
-    }
-    case, due = load_case("rts-gmlc"), inputs("rts-gmlc", time)
-    assert case.buses.loc[101, ["lat", "lon"]].tolist() == pytest.approx(
-        [33.396, -113.836], abs=1e-3
+@pytest.fixture
+def rts(tmp_path):
+    """Two units with a status and starts, and two wind farms whose series give 11 and 22 MW."""
+    starts = [(0, 50), (2, 200), (4, 600)]
+    units = [unit(name, 1, 10, 100, starts=starts) for name in "ab"] + [unit(n, 2) for n in "vw"]
+    scenario = write_rts(tmp_path, units, status={"a": (3, 40), "b": (-2, 0)})
+    folder = Path(scenario["network"]["case"])
+    pointers = "".join(f"REAL_TIME,Generator,{name},PMax MW,wind.csv\n" for name in "vw")
+    (folder / "timeseries_pointers.csv").write_text(
+        f"Simulation,Category,Object,Parameter,Data File\n{pointers}"
     )
-    wind = case.generators.index[case.generators["fuel"] == "Wind"].tolist()
-    case.generators.loc[200] = case.generators.loc[wind[0]]
-    case.generators = case.generators.drop(wind[1])
-    found = inputs(case, time)
+    times = pd.date_range("2024-03-01", periods=40, freq="h", name="time")
+    pd.DataFrame({"v": 11, "w": 22}, times).to_csv(folder / "wind.csv")
+    return folder
 
-    def offered(each):
-        return dict(zip(each.actual.variable + 1, each.actual.available_mw[0], strict=True))
 
-    expected = offered(due) | {200: offered(due)[wind[0]]}
-    del expected[wind[1]]
-    assert offered(found) == expected
-    assert_same(found.actual.load, due.actual.load)
-    assert_same(
-        found.case.generators.costs.startup[:, :100], due.case.generators.costs.startup[:, :100]
+def test_series_and_the_initial_status_follow_their_units(rts):
+    case = load_case(rts)
+    case.generators = case.generators.loc[[4, 2, 4]].set_axis([1, 2, 3])
+    case.generators.loc[4] = {"bus": 1, "max_mw": 5, "cost": 1}
+    found = inputs(case)
+    assert found.actual.variable.tolist() == [0, 2]
+    assert found.actual.available_mw.tolist() == [[22, 22]]
+    np.testing.assert_equal(found.initial_status.hours, [np.nan, -2, np.nan, np.nan])
+    case.generators.loc[3, "max_mw"] *= 2
+    with pytest.raises(InputError, match="row 3 is in MW, which would undo"):
+        inputs(case)
+
+
+@pytest.mark.parametrize("cold_starts", [False, True])
+def test_an_unedited_case_in_rts_gmlcs_layout_is_its_folder(rts, cold_starts):
+    keys = {"commitment": {"cold_starts": cold_starts}}
+    found, due = inputs(load_case(rts), keys), inputs(rts, keys)
+    assert found.commits
+    assert_same(found.case, due.case)
+    assert_same(found.actual, due.actual)
+
+
+def test_rts_gmlc_has_coordinates():
+    pytest.importorskip("dispatches_data")
+    place = load_case("rts-gmlc").buses.loc[101, ["lat", "lon"]]
+    assert place.tolist() == pytest.approx([33.396, -113.836], abs=1e-3)
+
+
+def test_a_case_that_release_0_5_stored_opens():
+    """Never write this file again: it stands for those in users' folders."""
+    assert static(Path(__file__).with_name("edited_case_1.json")).cost == pytest.approx(
+        60 * 10 + 40 * 30
     )
-    case.generators.loc[wind[0], "max_mw"] *= 2
-    with pytest.raises(InputError, match=f"row {wind[0]} is in MW, which would undo"):
-        inputs(case, time)
-
-
-def test_the_initial_status_follows_its_units(tmp_path):
-    units = [unit(name, 1, 10, 100) for name in ("a", "b", "c")]
-    scenario = write_rts(
-        tmp_path, units, [50, 20], [(1, 2, 0, 0.1, 0)], {"a": (3, 40), "c": (-2, 0)}
-    )
-    case = load_case(scenario["network"]["case"])
-    case.generators = case.generators.loc[[3, 2]].set_axis([1, 2])
-    np.testing.assert_equal(inputs(case).initial_status.hours, [-2, np.nan])
 
 
 def put(table, row, column, value):
