@@ -13,4 +13,8 @@ class IntervalError(RunError):
     """A user's Python stopped the run. The simulation adds the interval's time to the message."""
 
 
+class ConstraintsBroken(IntervalError):
+    """No dispatch keeps a user's constraints. A search may go on with another choice."""
+
+
 OUT_OF_MEMORY = "Out of memory. Fewer jobs, contingencies or hours of look-ahead need less."

@@ -56,9 +56,6 @@ class ContingencyLimits(LimitFamily):
     def exist(self, keys: Ints) -> Bools:
         return super().exist(keys) & np.isin(keys[:, 2], self.contingencies.branch)
 
-    def kinds(self, keys: Ints, ratings: Ratings) -> list[str]:
-        return [self.name] * len(keys)
-
     @abstractmethod
     def flows_after(self, x: Floats, flow_mw: Floats, setpoints: Floats, keys: Ints) -> Floats:
         """The post-outage flows that these rows of the first period limit."""

@@ -11,7 +11,7 @@ from marketsim._arrays import Bools, Floats
 from marketsim._data.case import Costs
 
 TANGENTS = 15  # for each quadratic unit, the two at its ends included
-_MOST_IN_A_COMMITMENT = 40  # tangents, which stay in place there
+_MOST_IN_A_COMMITMENT = 40  # tangents for each unit. A commitment does not refine them.
 
 
 class CostCurves:

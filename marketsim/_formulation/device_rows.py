@@ -125,6 +125,8 @@ class DeviceRows:
         if not len(self):
             return _NO_RANGES
         ranges = self.ranges(instance)
+        # A device that is out must not hold its line's flow to one direction.
+        self.needs_sign = self._has_sign & instance.data.device_in_service[self.branch]
         self._model.write(vars(ranges), self._program.bounds)
         return ranges
 
@@ -201,7 +203,8 @@ class DeviceRows:
         self.post_outage: Bools = np.arange(len(device)) >= self.intact
         self.branch = self.devices.branch[device]
         self.ends = np.array([self.devices.low, self.devices.high])[:, device]
-        self.needs_sign = (self.per_flow[device] != 0) & (self.ends[0] < self.ends[1])
+        self._has_sign = (self.per_flow[device] != 0) & (self.ends[0] < self.ends[1])
+        self.needs_sign = self._has_sign
         reach = self.devices.max_step[device] * (self.period + 1)
         self._reach = np.where(self.post_outage, np.inf, reach)
         self._slope, self._constant = self.per_flow[device], self.at_no_flow[device]

@@ -46,8 +46,5 @@ class InterfaceLimits(LimitFamily):
     def exist(self, keys: Ints) -> Bools:
         return np.ones(len(keys), dtype=bool)
 
-    def kinds(self, keys: Ints, ratings: Ratings) -> list[str]:
-        return [self.name] * len(keys)
-
     def groups(self, keys: Ints) -> Iterable[Ints]:
         return (keys[keys[:, 1] == interface] for interface in np.unique(keys[:, 1]))

@@ -56,9 +56,9 @@ class LimitFamily(ABC):
         """Which of these keys, found on another topology, are limits on this one."""
         return self.topology.conducts[keys[:, 1]]
 
-    @abstractmethod
     def kinds(self, keys: Ints, ratings: Ratings) -> list[str]:
         """What congestion.csv calls each of these limits."""
+        return [self.name] * len(keys)
 
     def groups(self, keys: Ints) -> Iterable[Ints]:
         """The keys in sets whose rows have the same kinds of terms."""

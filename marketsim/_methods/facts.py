@@ -93,7 +93,7 @@ def at_held_setpoints(problem: Problem, known: Known, source: str) -> Dispatch |
 
 
 def secure_at(
-    problem: Problem, setpoints: Floats, source: str, given: Ints | None = None
+    problem: Problem, setpoints: Floats, source: str, given: Ints | None
 ) -> Dispatch | None:
     """The cheapest secure dispatch with exactly these set-points, and any signs that are given."""
     kept = None if given is None else np.pad(given, (0, len(problem.devices) - len(given)))

@@ -33,7 +33,7 @@ def milp_guess(signs: Ints) -> Guess:
 
 
 def branch_and_bound(
-    problem: Problem, to_beat: float = np.inf, most_nodes: float = np.inf, given: Ints | None = None
+    problem: Problem, to_beat: float, most_nodes: float = np.inf, given: Ints | None = None
 ) -> Search:
     """Dive toward each node's own flow directions, then go on from the lowest bound.
 

@@ -33,7 +33,7 @@ def milp_check(
     dispatch: Dispatch,
     dcopf: Callable[[], Dispatch],
     seconds: float,
-    min_gain: float = 0.0,
+    min_gain: float,
 ) -> Verdict:
     """It works on models of its own, so that a check, timed out or not, leaves the run as it was.
 

@@ -14,7 +14,7 @@ _ADVISORY_WEIGHT = 1e-3  # of a move in a later period or after an outage
 
 
 def fixed_setpoint_lp(
-    problem: Problem, signs: Ints | None = None, cutoff: float = np.inf
+    problem: Problem, signs: Ints | None, cutoff: float = np.inf
 ) -> Solution | None:
     """The optimum if no device moves."""
     return problem.solve(fixed_setpoint_bounds(problem, signs), WarmStart.FIXED_SETPOINTS, cutoff)

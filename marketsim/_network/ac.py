@@ -6,12 +6,12 @@ from importlib.util import find_spec
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array, csr_matrix
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse import csr_matrix
 
 from marketsim._arrays import Bools, Floats, Ints
 from marketsim._data.case import Case
 from marketsim._errors import InputError
+from marketsim._network import graph
 
 Phasors = NDArray[np.complex128]
 
@@ -119,7 +119,7 @@ class AcNetwork:
             return total / self._case.base_mva
 
         on = running & units.in_service
-        consumes = on & (units.min_mw < 0) & (units.max_mw <= 0)
+        consumes = on & units.is_consumer
         holds = on & ~consumes
         # MATPOWER gives a dispatchable load's power factor by its one non-zero reactive limit.
         full_mvar = np.where(units.min_mvar != 0, units.min_mvar, units.max_mvar)
@@ -144,8 +144,7 @@ class AcNetwork:
         """The islands that have a voltage. Empty if one of them has load and no source."""
         case = self._case
         ends = (case.branches.from_bus[closed], case.branches.to_bus[closed])
-        graph = coo_array((np.ones(len(closed)), ends), shape=(len(case.buses),) * 2)
-        _, label = connected_components(graph, directed=False)
+        label = graph.islands(len(case.buses), *ends)
         tolerance = _POWER_TOLERANCE_MW / case.base_mva
         islands = []
         for number in np.unique(label[case.buses.in_service]):

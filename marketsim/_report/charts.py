@@ -207,11 +207,11 @@ def bar_panels(
 
 
 def gains_and_losses(
-    title: str, labels: Sequence[str], unit: str, values: Floats, caption: str = "", rows: str = ""
+    title: str, labels: Sequence[str], unit: str, values: Floats, caption: str = ""
 ) -> Chart:
     colours = [GAIN if value >= 0 else LOSS for value in values]
     series = [Series(title, GAIN, values)]
-    return bars(title, labels, unit, series, caption, rows=rows, colours=colours)
+    return bars(title, labels, unit, series, caption, colours=colours)
 
 
 def _places(clock: Clock, steps: Ints) -> dict[str, Any]:

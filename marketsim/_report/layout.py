@@ -101,6 +101,6 @@ def _spread_out(points: Floats) -> Floats:
 
 
 def _spiral(count: int) -> Floats:
-    """Small steps that all differ, which part equal points in the same way every time."""
+    """Unit vectors in different directions, which separate equal points reproducibly."""
     angle = _GOLDEN_ANGLE * np.arange(count)
     return np.column_stack([np.cos(angle), np.sin(angle)])

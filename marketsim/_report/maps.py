@@ -89,7 +89,7 @@ class GridMap:
                 } | marker
                 trace = self._points(self._xy[buses], [self.labels[bus] for bus in buses], detail)
                 traces.append(trace | {"name": name, "marker": marker, "showlegend": False})
-        if is_wide and len(others := np.setdiff1d(self._shown, order)):  # They can be pointed at.
+        if is_wide and len(others := np.setdiff1d(self._shown, order)):  # for their hover text
             prices = (
                 f"\n{value:,.2f} {scale.title}" * (value == value)
                 for value in values[others].tolist()

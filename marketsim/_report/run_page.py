@@ -30,6 +30,7 @@ from marketsim._report.sections import (
     security,
 )
 from marketsim._report.stored import StoredRun
+from marketsim._results.money import HALF_CENT
 from marketsim._results.reader import RunTables
 
 _SECTIONS = (
@@ -56,7 +57,6 @@ _SECTIONS = (
     reserves.storage,
     checks.solve_times,
 )
-_CENT = 0.005
 _LEFT_OUT = {"extra_losses_cost": "losses", "stored_energy_cost": "stored energy"}
 
 
@@ -103,7 +103,7 @@ def _answer(run: StoredRun) -> str:
         return _best_option(run, period)
     if not len(run.results.devices):
         return "This run has no FACTS devices, so the two grids are the same."
-    if abs(saving) < _CENT:
+    if abs(saving) < HALF_CENT:
         return f"The FACTS devices saved nothing in {period}."
     answer = f"The FACTS devices saved {headline_dollars(saving)} in {period}"
     if saving < 0:
@@ -111,7 +111,9 @@ def _answer(run: StoredRun) -> str:
         answer = f"The FACTS grid cost {loss} more than the static grid in {period}"
     elif (share := run.summary.get("saving_share_of_transport")) is not None:
         answer += f": {percent(share)} of what full control of every flow would save"
-    left_out = [name for key, name in _LEFT_OUT.items() if abs(run.summary.get(key, 0)) >= _CENT]
+    left_out = [
+        name for key, name in _LEFT_OUT.items() if abs(run.summary.get(key, 0)) >= HALF_CENT
+    ]
     if not left_out:
         return answer + "."
     net = headline_dollars(run.summary["net_saving_total"])
@@ -121,7 +123,7 @@ def _answer(run: StoredRun) -> str:
 def _best_option(run: StoredRun, period: str) -> str:
     net = {name: each["net_saving_total"] for name, each in run.against_static().items()}
     best = max(net, key=lambda name: net[name])
-    if net[best] < _CENT:
+    if net[best] < HALF_CENT:
         return f"No option had a net saving in {period}."
     which = f", the most of {len(net):,} options" if len(net) > 1 else ""
     saved = headline_dollars(net[best])
@@ -139,7 +141,7 @@ def _net_figures(run: StoredRun) -> list[Figure]:
     figures = [Figure("extra_losses_cost", "Less extra losses", headline_dollars(losses), estimate)]
     if run.has_losses:
         figures = [Figure("extra_losses_mwh", "Extra losses", mwh, "paid for in the FACTS cost")]
-    if abs(stored) >= _CENT:
+    if abs(stored) >= HALF_CENT:
         detail = f"the stores are worth {'less' if stored > 0 else 'more'} at the end"
         figures.append(
             Figure("stored_energy_cost", "Less stored energy", headline_dollars(stored), detail)
@@ -152,7 +154,7 @@ def _net_figures(run: StoredRun) -> list[Figure]:
 
 def _share(run: StoredRun, saving: float) -> str:
     static = abs(run.summary["static_total"])
-    return f"{fine_percent(saving / static)} of the static cost" if static >= _CENT else ""
+    return f"{fine_percent(saving / static)} of the static cost" if static >= HALF_CENT else ""
 
 
 def _figures(run: StoredRun) -> list[Figure]:
@@ -162,7 +164,7 @@ def _figures(run: StoredRun) -> list[Figure]:
     for grid in run.grids.names:
         total, penalty = summary[f"{grid}_total"], summary[f"{grid}_penalty_total"]
         detail = f"{headline_dollars(total / hours)} an hour"
-        if penalty >= _CENT:
+        if penalty >= HALF_CENT:
             detail = f"with {headline_dollars(penalty)} of penalties"
         figures.append(
             Figure(

@@ -1,5 +1,7 @@
 """Dollars as the headline gives them."""
 
+HALF_CENT = 0.005  # A smaller amount is shown as nothing.
+
 
 def whole_dollars(amount: float) -> str:
     """Without cents, unless they are all there is."""

@@ -5,13 +5,12 @@ from typing import Any
 
 from marketsim._data.inputs import Inputs
 from marketsim._inputs.plausibility import NO_LIMIT
-from marketsim._results.money import whole_dollars
+from marketsim._results.money import HALF_CENT, whole_dollars
 from marketsim._results.summary import Totals
 
 Summary = dict[str, Any]
 
 _UNPROVED = {"time_limit": "stopped at the time limit", "bounded": "ended with a gap left"}
-_CENT = 0.005
 _FEW_DAYS = 0.3  # Their share of the saving exceeds their share of the time by this much.
 
 
@@ -37,12 +36,12 @@ def _penalties(summary: Summary, totals: Totals) -> Iterator[str]:
         ):
             if count := totals.sums[f"{grid}_{status}"]:
                 yield f"The {label} grid {what} in {count:,} of {summary['intervals']:,} intervals."
-        if (penalty := summary[f"{grid}_penalty_total"]) >= _CENT:
+        if (penalty := summary[f"{grid}_penalty_total"]) >= HALF_CENT:
             dollars = whole_dollars(penalty)
             yield f"The {label} cost includes {dollars} of penalties; see violations.csv."
     for each in totals.grids.comparisons:
         penalty = summary.get(f"{each.name}_penalty_total", 0)
-        if penalty >= summary["static_penalty_total"] + _CENT:
+        if penalty >= summary["static_penalty_total"] + HALF_CENT:
             yield (
                 f"The {each.in_a_sentence} cost includes {whole_dollars(penalty)} of penalties, "
                 "more than the static cost does, so it is no lower bound."
@@ -55,12 +54,12 @@ def _penalties(summary: Summary, totals: Totals) -> Iterator[str]:
 
 
 def _noise(summary: Summary) -> float:
-    return max(_CENT, 1e-6 * abs(summary["static_total"]))
+    return max(HALF_CENT, 1e-6 * abs(summary["static_total"]))
 
 
 def _avoided_penalty(figures: Summary) -> Iterator[str]:
     saving, avoided = figures["saving_total"], figures["penalty_saving_total"]
-    if saving > 0 and avoided >= _CENT:
+    if saving > 0 and avoided >= HALF_CENT:
         yield (
             f"Avoided penalty makes up {whole_dollars(avoided)} ({avoided / saving:.1%}) of the "
             "saving, and that part depends on the penalty prices."
@@ -71,7 +70,7 @@ def _variants(summary: Summary) -> Iterator[str]:
     gap = summary.get("commitment_gap_total", 0)
     for name, figures in summary.get("variants", {}).items():
         found = [*_avoided_penalty(figures), *_doubtful_sites(figures, summary)]
-        if _CENT <= abs(figures["saving_total"]) <= gap:
+        if HALF_CENT <= abs(figures["saving_total"]) <= gap:
             found.append(f"The saving is within the commitment's gap of {whole_dollars(gap)}.")
         yield from (f"Variant {name}: {text}" for text in found)
 
@@ -79,7 +78,7 @@ def _variants(summary: Summary) -> Iterator[str]:
 def _without_devices(summary: Summary, totals: Totals, inputs: Inputs) -> Iterator[str]:
     for branch in (inputs.devices.branch + 1).tolist():
         more = totals.sums[f"penalty without {branch}"] - summary["facts_penalty_total"]
-        if more >= _CENT:
+        if more >= HALF_CENT:
             yield (
                 f"What is lost without the device on branch {branch} includes "
                 f"{whole_dollars(more)} of penalties."
@@ -98,7 +97,7 @@ def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
     rule = inputs.user_code
     if rule.controller is not None:
         return
-    if abs(saving) < _CENT:
+    if abs(saving) < HALF_CENT:
         if min_gain := inputs.scenario.facts.min_gain:
             yield f"No device moved, as no move gained facts.min_gain, ${min_gain:,.10g} an hour."
         elif summary.get("congested_intervals") == 0 and NO_LIMIT not in inputs.warnings:
@@ -113,7 +112,7 @@ def _saving(summary: Summary, inputs: Inputs) -> Iterator[str]:
 
 def _few_days(summary: Summary, totals: Totals) -> Iterator[str]:
     """The fewest days that hold half of the saving."""
-    if summary["saving_total"] < _CENT:
+    if summary["saving_total"] < HALF_CENT:
         return
     dates, share, time = [], 0.0, 0.0
     for date, day in sorted(totals.days.items(), key=lambda item: -item[1].saving):
@@ -146,7 +145,7 @@ def _commitments(summary: Summary, totals: Totals, inputs: Inputs) -> Iterator[s
             "day_ahead.csv has the gap that was."
         )
     gap = summary.get("commitment_gap_total", 0)
-    if _CENT <= abs(summary["saving_total"]) <= gap:
+    if HALF_CENT <= abs(summary["saving_total"]) <= gap:
         effect = "Both grids follow one commitment, but a cheaper one could change the saving"
         if inputs.scenario.commitment.facts == "own":
             effect = "Each grid has its own commitment, so the saving may be noise"

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Self, TypeVar
 
 from marketsim._data.devices import NO_DEVICES, Devices
-from marketsim._errors import IntervalError
+from marketsim._errors import ConstraintsBroken
 from marketsim._formulation.branches import SpareLosses
 from marketsim._formulation.commitment import Committable
 from marketsim._formulation.interval import Horizon, Instance, IntervalData, RelaxationLevel, State
@@ -69,7 +69,7 @@ class Sced:
         levels = self.levels(data)
         found = self.hard_to_soft(data, state, solve, levels)
         if found is None and len(self.markets.horizon.system.constraints):
-            raise IntervalError(
+            raise ConstraintsBroken(
                 "no dispatch keeps the constraints of extend, whatever load is shed"
             )
         if found is None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from marketsim._arrays import Bools
 from marketsim._data.devices import Devices
+from marketsim._formulation.device_rows import signs_of
 from marketsim._formulation.interval import InitialConditions, IntervalData, State
 from marketsim._methods.commitment import Committed, StageOne, commit
 from marketsim._methods.facts import facts_dispatch
@@ -82,8 +83,7 @@ class Clearing:
             return first
         if (nominal := in_time(self._dcopf, first.on)) is None:
             return replace(first, status="time_limit")
-        flow_mw = nominal.flow_mw
-        stage_one = StageOne(first.on, np.where(flow_mw[:, devices.branch].ravel() >= 0, 1, -1))
+        stage_one = StageOne(first.on, signs_of(nominal.flow_mw[:, devices.branch].ravel(), 1))
         second_stage = partial(solve, Sced(self._models.commitment, devices), stage_one)
         found = self._with_losses(
             second_stage, data.as_soft_as(first.level), partial(in_time, self.dispatch), first

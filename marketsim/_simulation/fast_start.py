@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from marketsim._arrays import Bools, Ints
+from marketsim._errors import ConstraintsBroken
 from marketsim._formulation.commitment import whole_periods
 from marketsim._formulation.limits import TOLERANCE_MW
 from marketsim._sced.dispatch import Dispatch
@@ -35,17 +36,24 @@ class FastStart:
             for unit in self._may_release(grids, step).tolist():
                 held, period = _commitment(grids, step)
                 _follow(grids, held.releasing(unit, period))
-                without, hours_held = dispatch(), _hours_held(grids, held, unit, step)
-                pairs = list(zip(_own(without, grids), _own(outcomes, grids), strict=True))
-                if all(_is_no_worse(*pair) or _is_overdue(*pair, hours_held) for pair in pairs):
+                without, hours_held = _if_possible(dispatch), _hours_held(grids, held, unit, step)
+                pairs = list(zip(_own(without, grids), _own(outcomes, grids), strict=False))
+                if pairs and all(_is_no_worse(*p) or _is_overdue(*p, hours_held) for p in pairs):
                     outcomes = without
                     may_start[unit] &= all(_is_no_worse(*pair) for pair in pairs)
                 else:
                     _follow(grids, held)
         # One unit at a time, since each start changes the prices that decide the next.
-        while sum(self._start_one(each, step, _own(outcomes, each), may_start) for each in groups):
-            outcomes = dispatch()
-        return outcomes
+        while True:
+            before = [_commitment(grids, step)[0] for grids in groups]
+            if not sum(self._start_one(g, step, _own(outcomes, g), may_start) for g in groups):
+                return outcomes
+            if started := _if_possible(dispatch):
+                outcomes = started
+                continue
+            for grids, old in zip(groups, before, strict=True):
+                may_start &= (_commitment(grids, step)[0].on == old.on).all(axis=0)
+                _follow(grids, old)
 
     def _may_release(self, grids: Group, step: int) -> Ints:
         """The held units whose minimum times and ramp allow the day-ahead plan, dearest first."""
@@ -86,6 +94,14 @@ class FastStart:
         return True
 
 
+def _if_possible(dispatch: Callable[[], list[Outcome]]) -> list[Outcome]:
+    """No outcomes, if the start or the stop that is being tried breaks a user's constraint."""
+    try:
+        return dispatch()
+    except ConstraintsBroken:
+        return []
+
+
 def _on_from_the_beginning(commitment: CommitmentSchedule, unit: int) -> CommitmentSchedule:
     """A unit whose initial status is not given may begin the run on, without a start."""
     was_on = commitment.was_on.copy()
@@ -117,13 +133,13 @@ def _is_no_worse(new: Dispatch, old: Dispatch) -> bool:
 
 
 def _is_overdue(new: Dispatch, old: Dispatch, hours_held: float) -> bool:
-    """Whether a stop's brief shortage costs less than waiting for a stop without one has cost."""
+    """Whether holding the unit on has already wasted more than its stop's shortage would cost."""
     waste = (old.cost - old.penalty) - (new.cost - new.penalty)
     return waste > 0 and passing_penalty(new) < waste * hours_held
 
 
 def _hours_held(grids: Group, held: CommitmentSchedule, unit: int, step: int) -> float:
-    """For how long a unit has run against the day's plan. After a whole day, there is no end."""
+    """The hours that a unit has run against the plan, or inf at the end of a whole such day."""
     schedule = grids[0].schedule
     assert schedule
     against_plan = (held.on != held.planned)[: step - schedule.first_step, unit]

@@ -118,7 +118,7 @@ class Positions:
 
     @staticmethod
     def in_a_row(each: "list[Positions]") -> "Positions":
-        """Several follow each other only where there is no storage."""
+        """Consecutive clearings as one. A day has several only if it has no storage."""
         by_field = zip(*(vars(positions).values() for positions in each), strict=True)
         return Positions(*map(np.concatenate, by_field))
 

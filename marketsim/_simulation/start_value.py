@@ -85,5 +85,7 @@ def _prices(dispatch: Dispatch) -> Floats:
     product, unit = reserve_offers(dispatch.system)
     is_up = np.array([each.up for each in dispatch.system.reserves], dtype=bool)
     price: Floats = np.nan_to_num(dispatch.prices().lmp[dispatch.system.case.generators.bus])
+    if len(own := dispatch.system.constraints):
+        price -= dispatch.constraint_prices @ own.output
     np.maximum.at(price, unit, (dispatch.reserve_price[0] * is_up)[product])
     return price

@@ -19,7 +19,8 @@ class Tables(Listener):
         inputs, case = simulation.inputs, simulation.inputs.case
         self._inputs, self._recorder = inputs, simulation.recorder
         self.changes = Changes(inputs, self._recorder)
-        self._row = None if inputs.changes else IntervalRow(inputs)  # It has the variants' too.
+        # The variants' columns are in the one row of intervals.csv, so they write none.
+        self._row = None if inputs.changes else IntervalRow(inputs)
         # At a seam, the changes are logged only once the part before it has ended.
         self.seam: int | None = None
         self.at_seam: Status | None = None

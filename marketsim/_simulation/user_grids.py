@@ -40,11 +40,10 @@ class _UserGrid(FactsGrid, ABC):
     def dispatch(self, data: IntervalData, static: Outcome | None) -> Dispatch:
         assert static
         if len(self._devices):
-            now, branch = self._now(data, static), self._devices.branch
+            branch = self._devices.branch
             works = data.device_in_service[branch] & data.topology.in_service[branch]
-            self._take(
-                self._answer(now), self._now(data, static), works
-            )  # It may have changed `now`.
+            # The function may change the arrays that it is given, so the check gets new ones.
+            self._take(self._answer(self._now(data, static)), self._now(data, static), works)
         return super().dispatch(data, static)
 
     @abstractmethod
@@ -125,10 +124,11 @@ class GivenSignsGrid(_UserGrid):
 
     def optimum(self, sced: Sced, data: IntervalData, state: State, known: Known) -> Dispatch:
         """Directions are impossible if they break a limit that other directions would keep."""
+        cause = None
         try:
             found = facts_dispatch(sced, data, state, AS_GIVEN, replace(known, given=self._given))
-        except RunError:
-            found = None
+        except RunError as error:
+            found, cause = None, error
         is_a_starting_point = sced is not self.sced
         if found and (is_a_starting_point or found.level == sced.levels(data)[0]):
             return replace(found, sign_source="user")
@@ -140,7 +140,7 @@ class GivenSignsGrid(_UserGrid):
         raise IntervalError(
             f"signs returned {reprlib.repr(self._given.tolist())}, but no dispatch was found that "
             "has these directions and keeps the limits"
-        )
+        ) from cause
 
     def unless_held(self, found: Dispatch) -> Dispatch:
         return held_unless_it_pays(self.sced, found, self.min_gain, self._given)
@@ -156,6 +156,10 @@ class ControlledGrid(_UserGrid):
 
     keyword = "controller"
 
+    def __init__(self, grid: Grid, shared: Shared, function: Rule) -> None:
+        super().__init__(grid, shared, function)
+        self.min_gain = 0.0  # It would overrule the controller, and blunt its MILP check.
+
     def _take(self, answer: Floats, now: Now, works: Bools) -> None:
         is_within = (answer >= now.lowest - _ROUNDING) & (answer <= now.highest + _ROUNDING)
         ends = zip(now.lowest, now.highest, strict=True)
@@ -169,9 +173,6 @@ class ControlledGrid(_UserGrid):
             return at_held_setpoints(held, known, "controller")
 
         return sced.dispatch(data, state, solve)
-
-    def unless_held(self, found: Dispatch) -> Dispatch:
-        return found
 
     def with_ties(self, found: Dispatch, static: Outcome) -> Dispatch:
         """The static grid's dispatch has nominal set-points, so it stands only for those."""

@@ -94,6 +94,20 @@ def test_the_commitment_keeps_a_dear_unit_on_for_a_row(tmp_path):
 
 
 @pytest.mark.parametrize(
+    ("row", "shed_mw"),
+    [(lambda m: m.output[2] <= 10, 30), (lambda m: m.output[1] + m.output[2] <= 110, 40)],
+    ids=["below its minimum", "no room under the cap"],
+)
+def test_no_unit_starts_fast_that_a_row_makes_useless(tmp_path, row, shed_mw):
+    units = [{"cost": 10, "max_mw": 120}, {"cost": 50, "min_mw": 20, "startup_cost": 500}]
+    scenario = market(tmp_path, units) | in_steps(tmp_path, [100, 150], [100, 100])
+    results = extended(tmp_path, scenario, row, commitment=EXACT)
+    assert results.intervals["static_cost"][1] == pytest.approx(
+        10 * (150 - shed_mw) + 1e4 * shed_mw
+    )
+
+
+@pytest.mark.parametrize(
     "change",
     [lambda m: m.output[1].setub(25), lambda m: m.output[2].fix(75), lambda m: m.flow[1].fix(12.5)],
 )

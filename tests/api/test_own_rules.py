@@ -101,7 +101,7 @@ def test_a_controllers_setpoints_cost_what_the_changed_grid_does(tmp_path, seed)
 
 def test_a_harmful_controller_is_published_as_it_is(tmp_path):
     """With half the reactance, the first line takes two thirds, and is full at 45 MW."""
-    scenario = two_lines(tmp_path) | {"facts": devices_on([0]) | {"min_gain": 10}}
+    scenario = two_lines(tmp_path) | {"facts": devices_on([0]) | {"min_gain": 1e4}}
     results = run(tmp_path, scenario, UserCode(controller=lambda now: now.lowest))
     assert results.summary["facts_total"] == pytest.approx(cost_of_sending(45))
     assert results.milp_checks["milp_cost"].item() == pytest.approx(cost_of_sending(75))

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import marketsim
 from marketsim._audit import audit_run
 from tests.support.case_files import bus, gen, line, poly, write_case
 from tests.support.plain import NO_RAMP, by_row, devices_on, hourly, run
@@ -72,3 +73,14 @@ def test_a_bus_cut_off_with_nothing_on_it_has_no_price(tmp_path):
     results = run(tmp_path, {"network": {"case": str(case)}}, **keys)
     assert by_row(results.prices, "bus", "lmp")[:, 2] == pytest.approx([10, np.nan], nan_ok=True)
     assert audit_run(Path(results.summary["folder"])).passed
+
+
+@pytest.mark.parametrize("signs", ["two_stage", "carry"])
+def test_a_device_that_is_out_holds_no_flow_to_a_direction(signs):
+    """The first device pays only by reversing the flow on the second one's line."""
+    keys = {"time.start": "2025-01-15 08:00", "time.duration": "2h", "time.interval": "1h"}
+    day = marketsim.Scenario.from_file("tutorial").changed(keys | {"dispatch.signs": signs})
+    out = day.changed({"events": [{"at": "2025-01-15 08:00", "device": 7}]})
+    alone = day.changed({"facts.devices": [{"branch": 6, "range": 0.4}]})
+    found, due = ([each.facts.cost for each in marketsim.simulate(s)] for s in (out, alone))
+    assert found == pytest.approx(due)

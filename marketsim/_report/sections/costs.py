@@ -16,6 +16,7 @@ from marketsim._report.formats import (
 )
 from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
+from marketsim._results.money import HALF_CENT
 
 _MOST_LINES = 12
 _MOST_DAYS = 7
@@ -38,7 +39,7 @@ def by_day(run: StoredRun) -> Section | None:
     layout = {"xaxis": charts.axis("Day", type="category", nticks=8), "yaxis": charts.axis("$")}
     best = saving.nlargest(_MOST_DAYS)
     columns = [Column("Day", best.index), Column("Saving", best, headline_dollars)]
-    if saving.sum() > 0.005:
+    if saving.sum() > HALF_CENT:
         columns.append(Column("Share of the run's", best / saving.sum(), percent))
     chart = Chart("Saving of each day", {"data": [bars], "layout": layout})
     return Section("days", "Saving by day", [chart, Table("The days that saved most", columns)])

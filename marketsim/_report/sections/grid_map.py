@@ -12,12 +12,12 @@ from marketsim._report.layout import positions
 from marketsim._report.maps import MOST_BUSES_BESIDE, GridMap, Scale, Trace
 from marketsim._report.page import Block, Chart, Note, Section
 from marketsim._report.stored import StoredRun, largest
+from marketsim._results.money import HALF_CENT
 
 _CHANGE_COLOURS = "#005a41", GAIN, "#a9dccb", "#dde0e4", "#e3bfdc", LOSS, "#66215a"
 _PRICE_COLOURS = "#f3f0b5", "#a5d9a0", "#4fae9c", "#3a6a94", "#3b1f5e"
 _MOST_MARKED = 300  # lines that bind
 _EXTREME_SHARE = 0.02  # of the buses, at each end, which the colours need not tell apart
-_CENT = 0.005
 
 
 def grid_map(run: StoredRun) -> Section:
@@ -27,7 +27,7 @@ def grid_map(run: StoredRun) -> Section:
         prices.total, prices.count, out=np.full(prices.total.shape, np.nan), where=prices.count > 0
     )[:2]
     rows = run.results.devices["branch"].to_numpy()
-    # A device hides the ring of its own line, so it tells what the ring would.
+    # A device's mark covers its line's ring, so its text gives the binding hours too.
     kinds = (f"\nDevice: {KINDS[kind].label}" for kind in run.results.devices["kind"])
     texts = [
         text + kind for text, kind in zip(_described(run, rows - 1, hours), kinds, strict=True)
@@ -152,8 +152,11 @@ def _caption(remark: str, run: StoredRun, hours: Floats) -> str:
 def _extent(values: Floats) -> tuple[float, float]:
     """A few extreme buses would leave all the others in one colour."""
     known = np.sort(values[~np.isnan(values)]) if not np.isnan(values).all() else np.zeros(1)
-    extreme = int(_EXTREME_SHARE * values.shape[-1]) * (len(known) // values.shape[-1])
+    buses = values.shape[-1]
+    extreme = round(int(_EXTREME_SHARE * buses) * len(known) / buses)
     low, high = known[extreme], known[-1 - extreme]
-    if high - low < _CENT:
+    if high - low < HALF_CENT:
         low, high = known[0], known[-1]
-    return (float(low), float(high)) if high - low >= _CENT else (float(low) - 1, float(high) + 1)
+    return (
+        (float(low), float(high)) if high - low >= HALF_CENT else (float(low) - 1, float(high) + 1)
+    )

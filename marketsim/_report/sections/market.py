@@ -10,10 +10,10 @@ from marketsim._report.charts import PALETTE, Series, over_time
 from marketsim._report.formats import amount, change, count, dollar_change, dollars, fine_percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
+from marketsim._results.money import HALF_CENT
 
 _MOST_ROWS = 12
 _MOST_FUELS = 14
-_CENT = 0.005
 _ACCOUNTS = {
     "load_payments": "Load payments",
     "generator_revenue": "Generator revenue",
@@ -54,13 +54,13 @@ def settlement(run: StoredRun) -> Section | None:
             f"Together they gain {dollars(sum(parties.values()))}, the fall in generator cost.",
         )
     ]
-    if run.summary["static_penalty_total"] + run.summary["facts_penalty_total"] >= _CENT:
+    if run.summary["static_penalty_total"] + run.summary["facts_penalty_total"] >= HALF_CENT:
         text = (
             "Some prices in this run were set by a penalty. A few such intervals can move far more "
             "money between the parties than the devices save."
         )
         blocks.insert(0, Note(text))
-    moved = gain.iloc[largest(gain["gain"].abs().to_numpy(), _MOST_ROWS, _CENT)]
+    moved = gain.iloc[largest(gain["gain"].abs().to_numpy(), _MOST_ROWS, HALF_CENT)]
     if len(moved):
         moved = moved.sort_values("gain", ascending=False)
         labels = [

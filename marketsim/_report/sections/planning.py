@@ -12,8 +12,8 @@ from marketsim._report.formats import amount, count, dollars, headline_dollars, 
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.sections.devices import ranges
 from marketsim._report.stored import StoredRun
+from marketsim._results.money import HALF_CENT
 
-_CENT = 0.005
 _MOST_LINES = 10  # There are no more colours.
 _QUANTITIES = {"curtailment_mwh": "Curtailment", "co2_t": "CO\N{SUBSCRIPT TWO}"}
 _UNITS = {"curtailment_mwh": "MWh", "co2_t": "t"}
@@ -34,7 +34,7 @@ def variants(run: StoredRun) -> Section | None:
         Column("Saving", [None, *against("saving_total")], headline_dollars),
         Column("Net saving", [None, *against("net_saving_total")], headline_dollars),
     ]
-    if max(penalties := [summary[f"{name}_penalty_total"] for name in names]) >= _CENT:
+    if max(penalties := [summary[f"{name}_penalty_total"] for name in names]) >= HALF_CENT:
         columns.insert(2, Column("Penalties in it", penalties, headline_dollars))
     panels = {"Net saving ($)": against("net_saving_total")}
     for key, heading in _QUANTITIES.items():

@@ -8,10 +8,10 @@ from marketsim._report import charts
 from marketsim._report.formats import dollars, headline_dollars, hundredths, percent, plural
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
+from marketsim._results.money import HALF_CENT
 
 _MOST_LIMITS = 12
 _MOST_NAMED = 200  # Only the limits of most rent get a label, which is slow to make.
-_CENT = 0.005
 _MARKETS = {"day_ahead": "Day-ahead", "real_time": "Real-time"}
 
 
@@ -32,7 +32,7 @@ def rent_blocks(run: StoredRun) -> list[Block]:
     )
     blocks: list[Block] = []
     relief = rent["static"] - rent["facts"]
-    if len(moved := relief.iloc[largest(relief.abs().to_numpy(), _MOST_LIMITS, _CENT)]):
+    if len(moved := relief.iloc[largest(relief.abs().to_numpy(), _MOST_LIMITS, HALF_CENT)]):
         moved = moved.sort_values(ascending=False)
         caption = (
             "The static grid's rent less the FACTS grid's. A negative bar is congestion that moved "
@@ -81,7 +81,7 @@ def rights(run: StoredRun) -> Section | None:
         for grid in run.all_grids.names
         if market in entry["grids"][grid]
     )
-    owed = books["payout"].where(books["payout"] >= _CENT)
+    owed = books["payout"].where(books["payout"] >= HALF_CENT)
     columns = [
         Column("Prices", books["market"]),
         Column("Grid", books["grid"]),

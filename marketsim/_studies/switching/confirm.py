@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from marketsim._arrays import Ints
-from marketsim._errors import InputError, IntervalError
+from marketsim._errors import ConstraintsBroken, InputError
 from marketsim._methods.two_stage import dcopf
 from marketsim._network import graph
 from marketsim._network.lodf import Contingencies, SecuredTopology
@@ -29,7 +29,7 @@ class Confirmer:
         data = replace(closed.data, topology=grid[0], contingencies=grid[1])
         try:
             return dcopf(self._sced, data, closed.state_before)
-        except IntervalError:  # No dispatch then keeps the user's constraints.
+        except ConstraintsBroken:
             return None
 
 
