@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from marketsim._arrays import Bools
 from marketsim._errors import InputError
 from marketsim._inputs.cases.edited.apply import edited_case
 from marketsim._inputs.cases.edited.cells import EditedTable
@@ -58,6 +59,8 @@ class CaseTables(InMemoryCase):
         other = copy(self)
         other.buses, other.branches = self.buses.copy(), self.branches.copy()
         other.generators = self.generators.copy()
+        if "cost_points" in other.generators:  # pandas would share the lists in it.
+            other.generators["cost_points"] = other.generators["cost_points"].map(copy)
         return other
 
     def __repr__(self) -> str:
@@ -74,16 +77,25 @@ class CaseTables(InMemoryCase):
         raw = edited_case(self._raw, tables)
         if not self._series:
             return case_json(raw, raw)
-        series = self._series_of(raw, tables["generators"])
+        series = self._series_of(raw, tables)
         return case_json(replace(raw, series=series), edited_case(self._cold, tables))
 
-    def _series_of(self, raw: RawCase, units: EditedTable) -> SeriesOrigin:
+    def _series_of(self, raw: RawCase, tables: dict[str, EditedTable]) -> SeriesOrigin:
         assert self._series
-        is_resized = raw.generators["max_mw"] != self._raw.generators["max_mw"][units.origin]
-        is_resized |= np.isin(units.origin, self._series.resized)
-        in_file = np.append(self._series.units, -1)[units.origin]
+
+        def differs(table: str, column: str) -> Bools:
+            return (
+                getattr(raw, table)[column]
+                != getattr(self._raw, table)[column][tables[table].origin]
+            )
+
+        origin = tables["generators"].origin
+        is_resized = differs("generators", "min_mw") | differs("generators", "max_mw")
         return SeriesOrigin(
-            self._series.case, in_file.tolist(), np.flatnonzero(is_resized).tolist()
+            self._series.case,
+            np.append(self._series.units, -1)[origin].tolist(),
+            np.flatnonzero(is_resized | np.isin(origin, self._series.resized)).tolist(),
+            self._series.has_new_loads or bool(differs("buses", "load_mw").any()),
         )
 
 

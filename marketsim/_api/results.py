@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from marketsim._errors import InputError
-from marketsim._results.money import whole_dollars
 from marketsim._results.reader import RunTables
+from marketsim._results.wording import whole_dollars
 from marketsim._scenario.keys import nearest_hint
 
 if TYPE_CHECKING:
@@ -61,4 +61,4 @@ class Results(RunTables):
 
 def load_results(dir: str | Path) -> Results:
     """Open the run stored in a folder."""
-    return Results(dir)
+    return Results(Path(dir).expanduser())

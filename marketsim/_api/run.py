@@ -1,17 +1,19 @@
 """`run`: a whole simulation, stored in a folder."""
 
+import re
 import shutil
 import tempfile
 import weakref
 from pathlib import Path
 
 from marketsim._api.results import Results
+from marketsim._api.scenario import single_scenario
 from marketsim._data.user_code import Extend, Rule, UserCode
 from marketsim._errors import InputError, RunError
 from marketsim._results.tables import SUMMARY
 from marketsim._run import run_scenario
 from marketsim._run.advice import Advice
-from marketsim._scenario.scenario import ScenarioSource, load_scenario
+from marketsim._scenario.scenario import ScenarioSource
 
 
 def run(
@@ -35,14 +37,16 @@ def run(
 
     Raises `InputError` for bad input and `RunError` if the run stops.
     """
-    loaded, code = load_scenario(scenario), UserCode(signs, controller, extend)
+    loaded, code = single_scenario(scenario), UserCode(signs, controller, extend)
     if resume and out is None:
         raise InputError("resume needs out, the folder of the run to finish")
-    folder = Path(tempfile.mkdtemp(prefix="marketsim-") if out is None else out)
+    folder = Path(tempfile.mkdtemp(prefix="marketsim-") if out is None else out).expanduser()
     advice = Advice(folder, f"Go on with out={str(folder)!r}, resume=True")
     try:
         run_scenario(loaded, folder, resume=resume, overwrite=overwrite, advice=advice, code=code)
     except BaseException as error:
+        if isinstance(error, InputError):  # The command line's flags are keywords here.
+            error.args = (re.sub(r"(?<= )--(overwrite|resume)\b", r"\1=True", str(error)),)
         points_there = (
             isinstance(error, RunError | KeyboardInterrupt) and (folder / SUMMARY).exists()
         )

@@ -8,11 +8,12 @@ from datetime import datetime
 import numpy as np
 import pandas as pd
 
+from marketsim._api.scenario import single_scenario
 from marketsim._arrays import Floats, Ints
 from marketsim._data.inputs import Inputs
 from marketsim._data.user_code import Extend, Rule, UserCode
 from marketsim._run.inputs import checked_inputs
-from marketsim._scenario.scenario import ScenarioSource, load_scenario
+from marketsim._scenario.scenario import ScenarioSource
 from marketsim._simulation.outcome import ClearedInterval, Outcome
 from marketsim._simulation.recorder import NoRecorder
 from marketsim._simulation.simulate import Simulation
@@ -55,7 +56,7 @@ def simulate(
 
     The arguments, the errors and the numbers are those of `run`.
     """
-    inputs = checked_inputs(load_scenario(scenario), UserCode(signs, controller, extend))
+    inputs = checked_inputs(single_scenario(scenario), UserCode(signs, controller, extend))
     for warning in inputs.warnings:
         warnings.warn(warning, stacklevel=2)
     inputs, _ = with_placed_devices(inputs)

@@ -4,8 +4,8 @@ from typing import Any
 
 from marketsim._cli.terminal import say, show_table
 from marketsim._data.grids import grids_of
-from marketsim._results.money import whole_dollars
 from marketsim._results.summary import against_static
+from marketsim._results.wording import whole_dollars
 
 Summary = dict[str, Any]
 

@@ -2,18 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
 
 from marketsim._cli.terminal import complain, say, show_table
-from marketsim._cli.views import counted
 from marketsim._data.devices import KINDS, Devices
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
+from marketsim._results.wording import plural
 from marketsim._run.inputs import checked_inputs
-from marketsim._scenario.scenario import Scenario, apply_keys
+from marketsim._scenario.scenario import Scenario
 from marketsim._scenario.values import format_duration
+from marketsim._sweep.jobs import swept_values, with_values
 
 _MOST_LISTED = 12
 Row = tuple[str, str]
@@ -32,7 +32,7 @@ def show_check(scenario: Scenario) -> None:
     warnings = [*inputs.warnings, *more_warnings]
     for warning in warnings:
         complain("warning", warning)
-    doubts = f" as written, but see the {counted(len(warnings), 'warning')}" if warnings else ""
+    doubts = f" as written, but see the {plural(len(warnings), 'warning')}" if warnings else ""
     say(f"The input is valid{doubts}.")
 
 
@@ -41,14 +41,13 @@ def _check_sweep(scenario: Scenario, known: tuple[str, ...]) -> tuple[int, list[
 
     Returns the count of combinations, and the first few warnings that only they give.
     """
-    swept, count = scenario.resolved()["sweep"], 0
+    count = 0
     seen: set[str] = set()
     warnings: dict[str, str] = {}
-    for chosen in product(*swept.values()) if swept else ():
-        values = dict(zip(swept, chosen, strict=True))
+    for values in swept_values(scenario):
         marks = {f"{key}={value}": None for key, value in values.items()}
         try:
-            single = apply_keys(scenario, {"sweep": {}, **values}, by="sweep")
+            single = with_values(scenario, values)
             if not seen.issuperset(marks):
                 for new in checked_inputs(single).warnings:
                     warnings.setdefault(new, f"with {', '.join(marks)}: {new}")
@@ -63,9 +62,9 @@ def _grid(inputs: Inputs) -> Iterator[Row]:
     case, network = inputs.case, inputs.scenario.network
     branches, units = case.branches, case.generators
 
-    def some(in_service: np.ndarray, noun: str, plural: str = "") -> str:
+    def some(in_service: np.ndarray, noun: str, nouns: str = "") -> str:
         out = int((~in_service).sum())
-        return counted(int(in_service.sum()), noun, plural) + (f" (+{out:,} out)" if out else "")
+        return plural(int(in_service.sum()), noun, nouns) + (f" (+{out:,} out)" if out else "")
 
     yield "Case", f"{case.source}, dc_model {network.dc_model}"
     yield "Losses", "supplied by the dispatch" if network.losses else "left out, and estimated"
@@ -75,23 +74,23 @@ def _grid(inputs: Inputs) -> Iterator[Row]:
         some(units.in_service, "generator"),
     ]
     parts += [some(case.links.in_service, "DC line")] if len(case.links) else []
-    parts += [counted(len(case.stores), "storage unit")] if len(case.stores) else []
+    parts += [plural(len(case.stores), "storage unit")] if len(case.stores) else []
     yield "Grid", ", ".join(parts)
     rated = int((np.isfinite(branches.rating_mw) & branches.in_service).sum())
     scale = f", scaled by {network.rating_scale:g}" if network.rating_scale != 1 else ""
     varying = f"; a series rates {len(inputs.actual.rated):,}" * bool(len(inputs.actual.rated))
-    yield "Ratings", f"on {counted(rated, 'branch', 'branches')}{scale}{varying}"
+    yield "Ratings", f"on {plural(rated, 'branch', 'branches')}{scale}{varying}"
     if len(case.interfaces):
         yield "Interfaces", ", ".join(case.interfaces.name)
     least, most = units.min_mw[units.in_service].sum(), units.max_mw[units.in_service].sum()
     variable = len(inputs.actual.variable)
-    series = f"; {counted(variable, 'unit')} with an availability series" if variable else ""
+    series = f"; {plural(variable, 'unit')} with an availability series" if variable else ""
     yield "Generation", f"{least:,.1f} to {most:,.1f} MW{series}"
 
 
 def _load(inputs: Inputs) -> Iterator[Row]:
     timeline, load = inputs.timeline, inputs.scenario.load
-    span = f"{counted(timeline.steps, 'interval')} of {format_duration(timeline.interval)}"
+    span = f"{plural(timeline.steps, 'interval')} of {format_duration(timeline.interval)}"
     yield "Time", f"{span}, from {timeline.label(0)} until {timeline.label(timeline.steps)}"
     mw = inputs.actual.total_load_mw(timeline.steps)
     if load:
@@ -105,7 +104,7 @@ def _load(inputs: Inputs) -> Iterator[Row]:
     for name, how in inputs.times_read.items():
         files.setdefault(how, []).append(name)
     for index, (how, names) in enumerate(files.items()):
-        more = f" and {counted(len(names) - 1, 'more file')}" if len(names) > 1 else ""
+        more = f" and {plural(len(names) - 1, 'more file')}" if len(names) > 1 else ""
         yield "" if index else "Times", f"{names[0]}{more}: {how}"
     if load or mw.min() < mw.max():
         figures = f"{mw.min():,.3f} to {mw.max():,.3f} MW"
@@ -146,8 +145,8 @@ def _market(inputs: Inputs) -> Iterator[Row]:
     scenario, units = inputs.scenario, inputs.case.generators
     has_ramp = np.isfinite(units.ramp_mw_per_min) & units.in_service
     limited = int(np.delete(has_ramp, inputs.actual.variable).sum())
-    ramps = f"ramps on {counted(limited, 'unit')}" if scenario.dispatch.ramps else "no ramps"
-    ahead = f", look-ahead of {counted(inputs.lookahead_steps, 'interval')}"
+    ramps = f"ramps on {plural(limited, 'unit')}" if scenario.dispatch.ramps else "no ramps"
+    ahead = f", look-ahead of {plural(inputs.lookahead_steps, 'interval')}"
     yield (
         "Dispatch",
         f"signs {scenario.dispatch.signs}, {ramps}{ahead * bool(inputs.lookahead_steps)}",
@@ -157,10 +156,10 @@ def _market(inputs: Inputs) -> Iterator[Row]:
     if compared := [name for name, value in scenario.compare if value]:
         yield "Compare", ", ".join(compared)
     if count := len(inputs.contingencies):
-        listed = counted(count, "contingency", "contingencies")
+        listed = plural(count, "contingency", "contingencies")
         yield "Security", f"{listed}, {scenario.security.facts}"
     if kinds := Counter(outage.kind for outage in inputs.outages):
-        yield "Events", ", ".join(counted(n, f"{kind} outage") for kind, n in kinds.items())
+        yield "Events", ", ".join(plural(n, f"{kind} outage") for kind, n in kinds.items())
     if scenario.random_outages:
         yield "Random outages", f"seed {scenario.random_outages.seed}"
     if scenario.ac_check.every:
@@ -168,7 +167,7 @@ def _market(inputs: Inputs) -> Iterator[Row]:
     if inputs.commits:
         yield "Commitment", f"day-ahead; the FACTS grid's is {scenario.commitment.facts}"
         hours = inputs.initial_status.hours
-        given = f"{counted(int((hours > 0).sum()), 'unit')} on and {int((hours < 0).sum()):,} off"
+        given = f"{plural(int((hours > 0).sum()), 'unit')} on and {int((hours < 0).sum()):,} off"
         yield "Initial status", given if inputs.initial_status.is_given.any() else "free"
     if inputs.reserves:
         yield "Reserves", ", ".join(product.name for product in inputs.reserves)

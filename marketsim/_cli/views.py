@@ -8,9 +8,9 @@ from marketsim._cli.planning import show_planning
 from marketsim._cli.terminal import complain, say, show_table
 from marketsim._data.grids import grids_of
 from marketsim._results.locked import still_open
-from marketsim._results.money import whole_dollars
 from marketsim._results.sweeps import variants_in
 from marketsim._results.tables import REPORT, SWEEP_TABLE
+from marketsim._results.wording import plural, whole_dollars
 
 if TYPE_CHECKING:
     from marketsim._audit.findings import Findings
@@ -21,10 +21,6 @@ _MOST_ROWS = 50
 _MOST_DAYS = 14
 _MOST_RANKED = 3
 Row = tuple[str, str, str]
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
 def _dollars(amount: float) -> str:
@@ -43,7 +39,7 @@ def show_run(results: "RunTables") -> None:
     summary = results.summary
     for note in summary["notes"]:
         say(f"note: {note}", "dim")
-    intervals = counted(summary["intervals"], "interval")
+    intervals = plural(summary["intervals"], "interval")
     say(f"{summary['name']}: {intervals} of {summary['interval_hours'] * 60:g} min", "bold")
     show_table([*_headline(summary), *_closing_rows(summary)], right=[1])
     if summary["saving_total"] and len(days := summary.get("saving_by_day", {})) > 1:
@@ -153,7 +149,7 @@ def show_sweep(sweep: "Sweep", quiet: bool) -> None:
         rows.append([*map(str, combination.values.values()), *cells])
     if not quiet:
         before = f", {sweep.skipped:,} finished before" if sweep.skipped else ""
-        say(f"{sweep.scenario.name}: {counted(len(rows), 'combination')}{before}", "bold")
+        say(f"{sweep.scenario.name}: {plural(len(rows), 'combination')}{before}", "bold")
         header = [*sweep.scenario.sweep, "Static cost", "FACTS cost", "Saving", "", "Net saving"]
         header += (f"Net, {name}" for name in variants)
         show_table(rows[:_MOST_ROWS], header, right=range(len(header)))

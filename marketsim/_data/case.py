@@ -31,7 +31,6 @@ class Buses:
     # The rest serves the AC check.
     load_mvar: Floats
     shunt_mvar: Floats
-    base_kv: Floats
     voltage_pu: Floats
     angle_rad: Floats
     min_voltage_pu: Floats
@@ -124,7 +123,6 @@ class Generators:
     mean_outage_hours: Floats
     # The rest serves the AC check.
     voltage_pu: Floats
-    mvar: Floats
     min_mvar: Floats
     max_mvar: Floats
 

@@ -90,7 +90,7 @@ class Inputs:
     notes: tuple[str, ...]  # the case's and the profiles'
     warnings: tuple[str, ...] = ()  # what may make the answer meaningless
     variants: "tuple[Inputs, ...]" = ()
-    changes: VariantChanges | None = None  # A variant has them.
+    changes: VariantChanges | None = None  # None unless this is a variant
     user_code: UserCode = NO_USER_CODE
     constraints: Constraints = NO_CONSTRAINTS  # what `extend` made of this case
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyomo
+from pyomo.core.expr.relational_expr import RelationalExpression
 from pyomo.repn import generate_standard_repn
 from scipy.sparse import lil_array
 
@@ -31,6 +32,7 @@ def constraints_of(extend: Extend, case: Case) -> Constraints:
     model.branches = pyomo.RangeSet(len(case.branches))
     model.output, model.flow = pyomo.Var(model.generators), pyomo.Var(model.branches)
     variables = [*model.output.values(), *model.flow.values()]
+    own = set(vars(model))
     try:
         returned = extend(model)
         rows = [*_bounds(variables), *_constraints(model)]
@@ -41,14 +43,26 @@ def constraints_of(extend: Extend, case: Case) -> Constraints:
         if component.ctype not in _ALLOWED:
             kind = component.ctype.__name__
             raise InputError(f"extend: {component.name} is of the kind {kind}, not a Constraint")
-    if returned is not None and returned is not model and not rows:
-        raise InputError(
-            "extend: it returned something, but added nothing to the model. "
-            "Write, say, model.limit = Constraint(expr=model.flow[1] <= 100)"
-        )
+    others = {f"model.{name}": value for name, value in vars(model).items() if name not in own}
+    for name, value in {"what it returned": returned, **others}.items():
+        if _is_left_out(value, model):
+            raise InputError(
+                f"extend: {name} is a constraint that is no part of the model. "
+                "Write, say, model.limit = Constraint(expr=model.flow[1] <= 100)"
+            )
     if whole := [each.name for each in variables if not each.is_continuous()]:
         raise InputError(f"extend: {whole[0]} must stay continuous")
     return _as_arrays(rows, forms, variables, len(case.generators))
+
+
+def _is_left_out(value: Any, model: pyomo.ConcreteModel) -> bool:
+    """Pyomo takes a bare inequality, or a list of constraints, as data of no meaning."""
+    if isinstance(value, list | tuple | dict):
+        items = value.values() if isinstance(value, dict) else value
+        return any(_is_left_out(each, model) for each in items)
+    if getattr(value, "ctype", None) is pyomo.Constraint:
+        return value.model() is not model
+    return isinstance(value, RelationalExpression)
 
 
 def _bounds(variables: list[Any]) -> Iterator[_Row]:

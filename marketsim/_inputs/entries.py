@@ -37,9 +37,7 @@ def entries(
     table = read_table(given)
     found = {key: at for key in kind.annotations() if (at := table.find(key)) is not None}
     others = {at: heading for at, heading in enumerate(table.header) if at not in found.values()}
-    refuse_unknown_columns(
-        others, [key for key in kind.annotations() if key not in found], table.source
-    )
+    refuse_unknown_columns(others, list(kind.annotations()), table.source)
     cells = {name: _cells(table, name, column) for name, column in found.items()}
     notes.extend(
         table.notes if len(table) else [f"{table.file_name} has no rows, so changes nothing."]

@@ -122,7 +122,7 @@ def _commitment(inputs: Inputs) -> Iterator[str]:
 
 
 def variant_warnings(static: Inputs, variant: Inputs) -> Iterator[str]:
-    """What makes a variant's saving more than that of its grid."""
+    """Where a variant's saving includes other effects than its changes to the grid."""
     before, now = static.scenario.network, variant.scenario.network
     for key in ("losses", "dc_model"):
         if getattr(before, key) != getattr(now, key):

@@ -29,9 +29,14 @@ from marketsim._scenario.files import files_by_key
 from marketsim._scenario.keys import format_key, nearest_hint
 from marketsim._scenario.scenario import Scenario, reading_notes, variant_scenario
 
+_OWN_LOAD = (
+    "The case's own series give the load in MW, so the edited load_mw changes only each bus's "
+    "share of it. To change the total, give load.profile."
+)
+
 
 def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
-    """With `first_release`, files mean what they did to version 0.1, whose runs are audited so."""
+    """With `first_release`, files mean what they did before 0.3, for the audit of such runs."""
     files = _existing_files(scenario)
     raw = overridden_case(scenario, first_release)
     case = finished_case(raw, scenario, first_release)
@@ -89,6 +94,8 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
         file_hashes=_hashes(scenario, files, all_series, own),
         times_read=reader.times_read,
         notes=(),
+        warnings=(_OWN_LOAD,)
+        * bool(raw.series and raw.series.has_new_loads and loads and not scenario.load),
     )
     variants = tuple(map(VariantReader(static, raw, own, sampler, sampled).read, grids.variants))
     notes += sampler.notes_on_held_values()

@@ -22,7 +22,7 @@ from marketsim._inputs.time_series import AvailabilitySeries, ReserveSeries
 from marketsim._scenario.in_memory import label_of
 
 _ROUNDING = 1.001  # how far above capacity a value may be without remark
-_OWN_USE = 0.05  # of its capacity
+_OWN_USE = 0.05  # the share of its capacity that a plant at rest may draw
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ def read_offer(entries: list[AvailabilitySeries], case: Case, sampler: Sampler) 
     if undone := [unit for each in entries for unit in each.resized if unit not in listed]:
         raise InputError(
             f"{case.source}: the case's own series for generator {name_rows(undone)} is in MW, "
-            "which would undo the edited max_mw. Give it one under availability, with unit: factor."
+            "which would undo the edited limit. Give it one under availability, with unit: factor."
         )
     variable = sorted(chosen)
     columns = [chosen[generator][0] for generator in variable]

@@ -37,7 +37,7 @@ class AvailabilitySeries:
     unit: str
     must_take: bool
     generators: Ints | None = None  # of each column; None: the header names them
-    resized: tuple[int, ...] = ()  # those of them whose max_mw was edited in the case's tables
+    resized: tuple[int, ...] = ()  # those of them whose limits were edited in the case's tables
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Numbers and names as the page writes them."""
 
 from marketsim._data.devices import Kind
-from marketsim._results.money import whole_dollars
+from marketsim._results.wording import whole_dollars
 
 MINUS = "\N{MINUS SIGN}"
 DASH = "\N{EN DASH}"
@@ -64,10 +64,6 @@ def duration(hours: float) -> str:
         if seconds >= least * length and seconds % length == 0:
             return f"{seconds // length:,} {unit}"
     return f"{hours:,.1f} h" if hours >= 2 else f"{seconds:,} s"
-
-
-def plural(number: int, noun: str, nouns: str = "") -> str:
-    return f"{number:,} {noun if number == 1 else nouns or noun + 's'}"
 
 
 def shortened(text: str, length: int) -> str:

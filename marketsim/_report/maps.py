@@ -152,7 +152,7 @@ class GridMap:
             return self._shown.tolist()
         ends = self.ends[branches]
         buses = np.where(self._xy[ends[:, 0], 1] >= self._xy[ends[:, 1], 1], ends[:, 0], ends[:, 1])
-        marks, chosen = self._xy[ends].mean(axis=1), list[int]()
+        marks, chosen = self._marks(branches), list[int]()
         for bus in buses[np.isin(buses, self._shown)].tolist():
             is_clear = (np.abs(self._xy[chosen] - self._xy[bus]) > _NAME_ROOM).any(axis=1).all()
             hides = (np.abs(marks - self._xy[bus] - _NAME_PLACE) < _MARK_ROOM).all(axis=1).any()
@@ -182,7 +182,16 @@ class GridMap:
         return order
 
     def _on(self, branches: Ints, texts: list[str]) -> Trace:
-        return self._points(self._xy[self.ends[branches]].mean(axis=1), texts, "")
+        return self._points(self._marks(branches), texts, "")
+
+    def _marks(self, branches: Ints) -> Floats:
+        """At a line's middle. Parallel lines lie on each other, so their marks stand in a row."""
+        pairs, drawn, found = np.sort(self.ends[branches]), np.sort(self.ends[self.lines]), []
+        for branch, pair in zip(branches, pairs, strict=True):
+            parallel = self.lines[(drawn == pair).all(axis=1)]
+            share = (1 + (parallel < branch).sum()) / (1 + max(len(parallel), 1))
+            found.append(np.array([1 - share, share]) @ self._xy[pair])
+        return np.reshape(found, (-1, 2))
 
     def _points(self, xy: Floats, texts: list[str], detail: str) -> Trace:
         return {

@@ -11,7 +11,6 @@ from marketsim._report.formats import (
     fine_percent,
     headline_dollars,
     percent,
-    plural,
 )
 from marketsim._report.page import Figure, Page
 from marketsim._report.sections import (
@@ -30,8 +29,8 @@ from marketsim._report.sections import (
     security,
 )
 from marketsim._report.stored import StoredRun
-from marketsim._results.money import HALF_CENT
 from marketsim._results.reader import RunTables
+from marketsim._results.wording import HALF_CENT, plural
 
 _SECTIONS = (
     planning.variants,

@@ -36,11 +36,12 @@ def plotly_figure(title: str, figure: dict[str, Any]) -> "Figure":
     from plotly.graph_objects import Figure
 
     layout = figure["layout"]
-    heading = {"text": title, "x": 0.01, "y": 1, "yanchor": "top", "pad": {"t": 12}}
+    height = layout.get("height", HEIGHT) + _TITLE_HEIGHT
+    heading = {"text": title, "x": 0.01, "y": 1 - 26 / height, "yanchor": "bottom"}
     own = {
         "template": TEMPLATE,
         "title": heading | {"font": {"size": 15}},
-        "height": layout.get("height", HEIGHT) + _TITLE_HEIGHT,
+        "height": height,
         "margin": layout.get("margin", {}) | {"t": 32 + _TITLE_HEIGHT},
     }
     return Figure(figure["data"], layout | own)

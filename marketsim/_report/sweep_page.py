@@ -20,13 +20,13 @@ from marketsim._report.formats import (
     fine_percent,
     headline_dollars,
     percent,
-    plural,
     shortened,
 )
 from marketsim._report.page import Block, Chart, Column, Figure, Note, Page, Section, Table
 from marketsim._report.privacy import FileNames, without_folders
 from marketsim._report.sections.about import listings
 from marketsim._results.sweeps import read_sweep, variants_in
+from marketsim._results.wording import plural
 
 _MOST_PANELS = 12
 _MOST_ROWS = 2_000

@@ -1,1 +1,1 @@
-"""A run folder: writing, reading and auditing it."""
+"""A run's folder: writing, resuming and reading it."""

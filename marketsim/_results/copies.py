@@ -21,6 +21,18 @@ def with_copies_in(folder: Path, scenario: Scenario) -> dict[str, Any]:
     return map_paths(scenario.resolved(), kept)
 
 
+def with_kept_copies(scenario: Scenario, folder: Path) -> Scenario:
+    """If the folder has been moved, its own scenario still names the copies in their old place."""
+
+    def found(_: object, path: str) -> str:
+        is_gone = is_copy(path) and not Path(path).exists()
+        kept = folder / INPUTS / PureWindowsPath(path).name
+        return str(kept.absolute()) if is_gone and kept.is_file() else path
+
+    keys = map_paths(before := scenario.resolved(), found)
+    return scenario if keys == before else Scenario(scenario._origin, **keys)
+
+
 def keep_copies(scenario: Scenario, folder: Path) -> None:
     for path in _copies(scenario):
         if (

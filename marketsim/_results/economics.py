@@ -7,7 +7,7 @@ import numpy as np
 from marketsim._arrays import Floats
 from marketsim._data.devices import KINDS
 from marketsim._data.inputs import Inputs
-from marketsim._results.money import whole_dollars
+from marketsim._results.wording import whole_dollars
 
 _DAYS_PER_YEAR, _KVAR_PER_MVAR = 365, 1000
 

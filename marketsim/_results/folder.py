@@ -85,7 +85,7 @@ def refuse_foreign_files(folder: Path, needed: Iterable[str], own: Iterable[str]
 
 
 def clear_run(folder: Path, summary: dict[str, Any]) -> None:
-    """Remove a run's own files. One that is stopped halfway leaves a run with no intervals."""
+    """Remove a run's own files. If this is interrupted, it leaves a run with no intervals."""
     for path in csv_tables(folder, summary["tables"]):
         refuse_if_open(path)
     (folder / CHECKPOINT).unlink(missing_ok=True)

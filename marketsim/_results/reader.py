@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -12,16 +13,18 @@ from marketsim._data.grids import grids_of
 from marketsim._errors import InputError
 from marketsim._results.files import unguard
 from marketsim._results.locked import latest
-from marketsim._results.state import read_state
+from marketsim._results.state import read_json, read_state
 from marketsim._results.tables import (
     EARLIER_RELEASES,
     PART_PATTERN,
+    SUMMARY,
     TABLES,
     file_name,
     is_large,
     is_log,
     part_name,
 )
+from marketsim._scenario.paths import map_paths
 
 _CSV_CHUNK_ROWS = 200_000
 # Older versions of pandas lose the last digit unless asked, and newer ones warn if they are.
@@ -38,6 +41,8 @@ class RunTables:
         self.tables: tuple[str, ...] = tuple(t for t in self.summary["tables"] if t in TABLES)
         self._grids = grids_of(self.summary["scenario"])
         self._log_bytes: dict[str, int] = checkpoint["log_bytes"] if checkpoint else {}
+        self._opened_as = _identity(self.summary, self.summary["complete"])
+        self._seen = self._summary_stamp()
 
     def __getattr__(self, table: str) -> pd.DataFrame:
         self._require(table)
@@ -71,6 +76,19 @@ class RunTables:
             raise AttributeError(
                 f"this run did not store {file_name(table)}; that takes {TABLES[table].switch}"
             )
+        if (stamp := self._summary_stamp()) and stamp != self._seen:
+            now = _identity(read_json(self.folder / SUMMARY), self.summary["complete"])
+            if now != self._opened_as:
+                raise InputError(
+                    f"{self.folder}: holds another run than when these results were opened, so "
+                    f"their table {table} is gone. Give each run a folder of its own"
+                )
+            self._seen = stamp
+
+    def _summary_stamp(self) -> tuple[int, int] | None:
+        with suppress(OSError):
+            return (status := (self.folder / SUMMARY).stat()).st_ino, status.st_mtime_ns
+        return None
 
     def _has_only_a_header(self, table: str) -> bool:
         header = (",".join(TABLES[table].columns) + "\n").encode()
@@ -137,6 +155,16 @@ class RunTables:
                 for name, t in TABLES[table].dtypes(self._grids).items()
             }
         )
+
+
+def _identity(summary: dict[str, Any], is_complete: bool) -> str:
+    """What tells a run from one that has replaced it. An unfinished one may go on meanwhile."""
+    keys = (
+        ("input_hashes", "solve_seconds") if is_complete else ("input_hashes", "planned_intervals")
+    )
+    return repr(
+        [summary.get(key) for key in keys] + [map_paths(summary.get("scenario"), lambda *_: "")]
+    )
 
 
 @contextmanager

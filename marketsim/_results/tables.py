@@ -91,7 +91,9 @@ TABLES = {
     "flows": _large("branch:int64 mw", "flows"),
     "prices": _large("bus:int64 lmp energy congestion loss", "prices"),
     "ratings": _large("branch:int64 rating_mw", "flows", "network.ratings"),
-    "interfaces": _large("interface:str mw min_mw max_mw shadow_price", "flows", "an interface"),
+    "interfaces": _large(
+        "interface:str mw min_mw max_mw shadow_price", "flows` or `prices", "an interface"
+    ),
     "links": _large("link:int64 mw", "dispatch", "a DC line"),
     "storage": _large("storage:int64 charge_mw discharge_mw energy_mwh", "dispatch", "storage"),
     "reserves": _large("reserve:str requirement_mw provided_mw price", "prices", "reserves"),

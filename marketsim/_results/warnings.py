@@ -5,8 +5,8 @@ from typing import Any
 
 from marketsim._data.inputs import Inputs
 from marketsim._inputs.plausibility import NO_LIMIT
-from marketsim._results.money import HALF_CENT, whole_dollars
 from marketsim._results.summary import Totals
+from marketsim._results.wording import HALF_CENT, whole_dollars
 
 Summary = dict[str, Any]
 

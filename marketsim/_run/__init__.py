@@ -9,7 +9,7 @@ from marketsim._data.inputs import Inputs
 from marketsim._data.user_code import NO_USER_CODE, UserCode
 from marketsim._errors import InputError
 from marketsim._progress import Progress
-from marketsim._results.copies import keep_copies
+from marketsim._results.copies import keep_copies, with_kept_copies
 from marketsim._results.folder import csv_tables, sole_writer
 from marketsim._results.locked import still_open
 from marketsim._results.reader import RunTables
@@ -49,6 +49,7 @@ def run_scenario(
     folder, advice = Path(out), advice or Advice(Path(out))
     advice.is_ours = resume
     progress("Reading input", 0, 0)
+    scenario = with_kept_copies(scenario, folder)
     inputs = checked_inputs(scenario, code)
     if warn:
         for warning in inputs.warnings:
@@ -67,6 +68,10 @@ def run_scenario(
                     split.join()
                 else:
                     _simulate(inputs, writer, start, progress)
+        elif code.signs is not None or code.controller is not None:
+            warnings.warn(
+                f"{folder} holds a finished run, so your function was not called.", stacklevel=3
+            )
         for table in csv_tables(folder, RunTables(folder).tables):
             for warning in still_open(table, "run again with --resume"):
                 (warn or warnings.warn)(warning)

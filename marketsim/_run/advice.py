@@ -14,7 +14,7 @@ from marketsim._solver.highs import SolverFailure
 class Advice:
     folder: Path
     go_on: str = ""  # how the user resumes the run
-    is_ours: bool = False  # Until then, the folder may hold a run that is to be replaced.
+    is_ours: bool = False  # False while the folder may still hold an older run.
 
     def __str__(self) -> str:
         if not (self.is_ours and (self.folder / SUMMARY).exists()):

@@ -16,7 +16,9 @@ from marketsim._studies.prepare import validate
 def checked_inputs(scenario: Scenario, code: UserCode = NO_USER_CODE) -> Inputs:
     _check_user_code(scenario, code)
     inputs = _with_user_code(read_inputs(scenario), code)
-    notes, doubts = [*inputs.notes, *validate(inputs)], list(input_warnings(inputs))
+    notes, doubts = [*inputs.notes, *validate(inputs)], [*inputs.warnings, *input_warnings(inputs)]
+    if code.extend is not None and not len(inputs.constraints):
+        doubts.append("extend added no constraint, so it changes nothing.")
     known, variants = {*notes, *doubts}, []
     for each in inputs.variants:
         name = each.device_grid.name

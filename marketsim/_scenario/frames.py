@@ -6,7 +6,12 @@ from typing import Any
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
-from pandas.api.types import is_bool_dtype, is_float_dtype, is_integer_dtype
+from pandas.api.types import (
+    is_bool_dtype,
+    is_datetime64_any_dtype,
+    is_float_dtype,
+    is_integer_dtype,
+)
 
 from marketsim._scenario.keys import KeyProblem
 from marketsim._scenario.section import plain
@@ -24,7 +29,7 @@ def parquet_bytes(given: pd.Series | pd.DataFrame) -> bytes:
         values = frame.index.get_level_values(level)
         is_counter = name is None and is_integer_dtype(values)
         if not is_counter and (name is None or name not in frame.columns):
-            columns.insert(0, ("time" if name is None else str(name), pd.Series(values)))
+            columns.insert(0, (_heading(values) if name is None else str(name), pd.Series(values)))
     if not columns:
         raise KeyProblem("has no columns")
     table = pa.table([_cells(values) for _, values in columns], [name for name, _ in columns])
@@ -32,12 +37,19 @@ def parquet_bytes(given: pd.Series | pd.DataFrame) -> bytes:
     return bytes(sink.getvalue())
 
 
+def _heading(unnamed: pd.Index) -> str:
+    is_words = any(isinstance(each, str) and not each[:1].isdigit() for each in unnamed[:1])
+    return "index without a name" if is_words else "time"
+
+
 def _cells(values: pd.Series) -> pa.Array:
+    if isinstance(values.dtype, pd.SparseDtype):
+        values = values.sparse.to_dense()
     if isinstance(values.dtype, pd.PeriodDtype):
         values = values.dt.to_timestamp()
     if is_integer_dtype(values) or is_float_dtype(values):
         return pa.array(values, from_pandas=True)
-    if values.dtype.kind == "M":
+    if is_datetime64_any_dtype(values) and not isinstance(values.dtype, pd.ArrowDtype):
         offset = "%z" if values.dt.tz else ""
         return pa.array(values.dt.strftime(f"%Y-%m-%d %H:%M:%S{offset}"), pa.string())
     if not is_bool_dtype(values) and (numbers := values.infer_objects()).dtype.kind in "iuf":

@@ -28,9 +28,8 @@ class InMemoryCase(ABC):
 
 
 def is_in_memory(value: object) -> bool:
-    pandas = sys.modules.get(
-        "pandas"
-    )  # Without it there is no DataFrame, and it is slow to import.
+    # Without pandas there is no DataFrame, and it is slow to import.
+    pandas = sys.modules.get("pandas")
     tables = (pandas.Series, pandas.DataFrame) if pandas else ()
     return isinstance(value, (InMemoryCase, *tables))
 

@@ -40,6 +40,8 @@ def explain(error: ValidationError, root: type[Section], origin: Origin) -> str:
 
 def _cause(problem: Mapping[str, Any], key: Key, root: type[Section]) -> str:
     kind, context, value = problem["type"], problem.get("ctx", {}), problem["input"]
+    if kind == "value_error" and isinstance(value, list) and key[-1:] == ("profile",):
+        return "expected a path or, in Python, a Series or a DataFrame with times; not a list"
     if kind == "value_error":
         return str(context["error"])
     if kind == "extra_forbidden":

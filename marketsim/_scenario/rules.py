@@ -75,8 +75,8 @@ def _check_series(scenario: ScenarioKeys) -> None:
 
 
 def _check_losses(scenario: ScenarioKeys) -> None:
-    for name, is_asked in scenario.compare:
-        if is_asked and scenario.network.losses and name != "each_device":
+    for name in ("transport", "copper_plate", "switching"):
+        if getattr(scenario.compare, name) and scenario.network.losses:
             cause = "has no losses, so it cannot be compared under network.losses. Turn one off"
             raise KeyProblem(cause, "compare", name)
 

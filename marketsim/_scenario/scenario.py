@@ -135,6 +135,8 @@ def _as_path(origin: Origin, key: Key, acts_as: Key, value: Any) -> Any:
     if is_swept_list(key) or not takes_a_path(acts_as):
         if not hasattr(value, "tolist"):
             raise KeyProblem(f"takes no {'case' if is_case else 'DataFrame'}", *key)
+        if takes_a_path(acts_as) and value.index.dtype.kind == "M":
+            raise KeyProblem("expected a list of tables, in [brackets]", *key)
         return plain(value.tolist())
     if is_case != (acts_as == ("network", "case")):
         expected = "a Series or a DataFrame, not a case" if is_case else "the tables of load_case"

@@ -133,7 +133,7 @@ class ProfileFile(Section):
 
 
 class DayAheadFile(ProfileFile):
-    """For one that is laid out otherwise than its profile."""
+    """A day-ahead file that needs other reading keys than its real-time profile."""
 
     profile: v.File
     column: v.Text | None = None
@@ -185,7 +185,7 @@ class Load(ProfileFile):
 
     @property
     def read_by(self) -> str:
-        """A change table is by area and in MW, where the keys have their defaults."""
+        """`by`, except that a change table is read by area if `by` has its default."""
         return "area" if self.by == "system" and is_change_table(self.profile) else self.by
 
     @property

@@ -20,14 +20,17 @@ _OTHER_WORDS = {
     "gen unit": "generator",
     "units": "generators",
     "devices": "facts",
-    "limit rate capacity": "rating_mw max_mw power_mw",
+    "outage outages": "events",
+    "time start when": "at",
+    "min max": "range",
+    "limit rate capacity": "rating_mw max_mw power_mw energy_mwh",
     "pmax": "max_mw",
     "pmin": "min_mw",
     "price": "cost",
     "status enabled": "in_service",
     "angle phase": "shift_deg",
     "step timestep resolution frequency": "interval every",
-    "end length horizon hours days": "duration lookahead out_for",
+    "end length duration horizon hours days": "duration lookahead out_for",
     "number n": "count",
     "method": "rule mode signs",
 }
@@ -35,13 +38,15 @@ _OTHER_WORDS = {
 
 def meant(word: str, names: Sequence[str]) -> list[str]:
     """The name that it is a slip for, or else those that have its meaning or share a word."""
-    if typo := nearest(word, list(names), _TYPO):
+    own, typo = _words(word), nearest(word, list(names), _TYPO)
+    if typo and not own < _words(typo):  # With a word missing, other names may fit as well.
         return [typo]
-    own = _words(word)
     alike = {
         key for words, keys in _OTHER_WORDS.items() if own & _words(words) for key in keys.split()
     }
-    return [name for name in names if name in alike or _shares_a_word(own, _words(name))][:3]
+    found = [name for name in names if name in alike or _shares_a_word(own, _words(name))]
+    same_unit = [name for name in found if name.endswith(f"_{word.lower().rpartition('_')[2]}")]
+    return (same_unit if "_" in word and same_unit else found)[:3]
 
 
 def _shares_a_word(given: set[str], known: set[str]) -> bool:

@@ -5,13 +5,13 @@ import math
 import re
 import reprlib
 from collections.abc import Callable
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from functools import cache
 from numbers import Real
 from pathlib import Path
 from typing import Annotated, Any
-from zoneinfo import ZoneInfo, available_timezones
+from zoneinfo import available_timezones
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -197,7 +197,7 @@ def _span(value: Any) -> tuple[float, float]:
 
 
 def parse_text(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, str | Path | Real | ZoneInfo):
+    if isinstance(value, bool) or not isinstance(value, str | Path | Real | tzinfo):
         raise ValueError(f"expected text, not {shown(value)}")
     if not str(value).strip() or "\0" in str(value):
         raise ValueError("is empty or holds a null character")

@@ -31,7 +31,7 @@ from marketsim._split.plan import Stretch, parts, seconds_to_go
 from marketsim._split.stretches import CONTENT, Files, portable, simulate_here, simulate_remotely
 from marketsim._workers.chains import Chain, Failure
 
-_SECONDS_BETWEEN_JOINS = 2  # A worker gets its next task only afterwards.
+_SECONDS_BETWEEN_JOINS = 2  # Joining delays a worker's next task.
 
 
 class SplitRun:

@@ -83,7 +83,8 @@ def _seams(inputs: Inputs, done: int, jobs: int) -> list[tuple[int, int]]:
         warm_up = max(map(_warm_up_steps, inputs.with_variants))
     now = bisect_right(starts, done) - 1
     left = len(starts) - now
-    ahead = warm_up if left > warm_up + 1 else 0  # The first part needs none, and so is longer.
+    # The first part has no warm-up, so it gets that much more of the run.
+    ahead = warm_up if left > warm_up + 1 else 0
     jobs = min(jobs, left - ahead)
     places = [now + ahead + k * (left - ahead) // jobs for k in range(1, jobs)]
     return [(starts[place], starts[max(place - warm_up, 0)]) for place in places]

@@ -95,7 +95,8 @@ def _content(
 ) -> dict[str, Any]:
     inputs, tables, content = simulation.state.inputs, simulation.tables, dict[str, Any]()
     recorder.rows, recorder.parts = [], {}
-    for each in tables:  # No step of the warm-up is the seam.
+    # At a seam, the first step's changes are logged when the parts are joined.
+    for each in tables:
         each.seam = None if stretch.warm_up_from is None else stretch.first
     if stretch.warm_up_from is not None:
         simulation.run(stretch.warm_up_from, stretch.first, None)

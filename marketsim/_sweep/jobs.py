@@ -3,7 +3,8 @@
 import hashlib
 import json
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
@@ -13,7 +14,7 @@ from typing import Any
 import marketsim
 from marketsim._errors import InputError
 from marketsim._results.folder import slug
-from marketsim._scenario.in_memory import label_of
+from marketsim._scenario.in_memory import is_copy, label_of
 from marketsim._scenario.paths import map_paths, map_values
 from marketsim._scenario.scenario import Scenario, apply_keys
 from marketsim._workers.chains import Chain, Failure
@@ -54,24 +55,33 @@ def local_chain(job: Job, finished: Finished) -> Chain:
     return Chain(deque([partial(run_job, job)]), partial(finished, job), partial(finished, job))
 
 
-def combinations(scenario: Scenario, folder: Path) -> list[Combination]:
-    """In the order of nested loops, the last key changing fastest.
-
-    A run's folder ends in a digest of its whole input. So a rerun finds it again whatever was
-    added to the sweep, and never mistakes it for the run of a changed scenario or file.
-    """
+def swept_values(scenario: Scenario) -> Iterator[dict[str, Any]]:
+    """In the order of nested loops, the last key changing fastest."""
     swept = scenario.resolved()["sweep"]
+    for chosen in product(*swept.values()) if swept else ():
+        yield dict(zip(swept, chosen, strict=True))
+
+
+def with_values(scenario: Scenario, values: dict[str, Any]) -> Scenario:
+    return apply_keys(scenario, {"sweep": {}, **values}, by="sweep")
+
+
+def combinations(scenario: Scenario, folder: Path) -> list[Combination]:
+    """A run's folder ends in a digest of its whole input.
+
+    So a rerun finds it again whatever was added to the sweep, and never mistakes it for the run of
+    a changed scenario or file.
+    """
     folders = {path.name.rpartition("-")[2]: path for path in (folder / RUNS).glob("*-*")}
     content = cache(_content_digest)
     version = marketsim.__version__
     found = []
-    for chosen in product(*swept.values()):
-        values = dict(zip(swept, chosen, strict=True))
+    for values in swept_values(scenario):
         named = map_values(
             values, lambda _, __, each: label_of(each) if isinstance(each, str) else each
         )
         try:
-            single = apply_keys(scenario, {"sweep": {}, **values}, by="sweep")
+            single = with_values(scenario, values)
         except InputError as error:
             found.append(Combination(named, Failure.of(error)))
             continue
@@ -92,9 +102,17 @@ def files_under(path: Path) -> list[Path]:
     return sorted(file for file in files if file.is_file())
 
 
+def _series_files(path: Path) -> list[Path]:
+    """An edited case in RTS-GMLC's layout leaves its time series in their folder."""
+    with suppress(OSError, ValueError, LookupError, TypeError):  # Its run will say what is wrong.
+        if is_copy(path) and path.suffix == ".json":
+            return files_under(Path(json.loads(path.read_bytes())["series"]["case"]))
+    return []
+
+
 def _content_digest(text: str) -> str:
     digest = hashlib.sha256()
-    for path in files_under(Path(text)):
+    for path in [*files_under(Path(text)), *_series_files(Path(text))]:
         try:
             with path.open("rb") as file:
                 digest.update(hashlib.file_digest(file, "sha256").digest())

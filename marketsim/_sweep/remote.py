@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from marketsim._errors import InputError, RunError
+from marketsim._results.copies import keep_copies, with_copies_in
 from marketsim._results.files import replace_file, replace_json
 from marketsim._results.folder import clear_run, run_files, sole_writer
 from marketsim._results.state import read_state
-from marketsim._results.tables import FAILED_MODEL, PART_PATTERN, SUMMARY, TABLES
+from marketsim._results.tables import FAILED_MODEL, INPUTS, PART_PATTERN, SUMMARY, TABLES
 from marketsim._scenario.files import named_files, with_files
 from marketsim._scenario.keys import Origin
 from marketsim._scenario.scenario import Scenario
@@ -76,7 +77,7 @@ def _run_remotely(
         files = {
             path.relative_to(out).as_posix(): path.read_bytes()
             for path in out.rglob("[!.]*")
-            if path.is_file()
+            if path.is_file() and path.parent.name != INPUTS  # The client has those.
         }
         if SUMMARY in files:
             summary = json.loads(files[SUMMARY])
@@ -90,12 +91,16 @@ def _unpack(job: Job, files: Files) -> None:
     if SUMMARY not in files:
         return
     summary = json.loads(files.pop(SUMMARY))
-    summary |= {"scenario": job.scenario.resolved(), "folder": str(job.folder.resolve())}
+    summary |= {
+        "scenario": with_copies_in(job.folder, job.scenario),
+        "folder": str(job.folder.resolve()),
+    }
     known = run_files(TABLES)
     with sole_writer(job.folder):
         if (job.folder / SUMMARY).exists():
             clear_run(job.folder, read_state(job.folder)[0])
         replace_json(job.folder / SUMMARY, summary | {"complete": False, "intervals": 0})
+        keep_copies(job.scenario, job.folder)
         for name, content in files.items():
             top, *below = Path(name).parts
             if top not in known or below[1:] or (below and not Path(name).match(PART_PATTERN)):

@@ -1,6 +1,6 @@
 """Cases that are edited in Python."""
 
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +10,7 @@ import pytest
 import marketsim
 from marketsim import InputError, Scenario, load_case
 from marketsim._inputs.read import read_inputs
+from marketsim._sweep.jobs import combinations
 from tests.support.rts_folder import unit, write_rts
 from tests.support.runs import CASE, DC_LINE
 from tests.support.small_market import cost_of_sending, two_lines
@@ -57,6 +58,7 @@ def test_an_unedited_case_is_its_file(awkward):
         ("branches", 4, {"reactance_scale": 0.5, "resistance_scale": 2}),
         ("branches", 9, {"in_service": True}),
         ("generators", 3, {"cost": 12.5}),
+        ("generators", 3, {"cost_no_load": 7}),
         ("generators", 2, {"cost_quadratic": 0.1, "min_up": "3h", "must_run": True}),
         ("generators", 1, {"name": "dam", "fuel": "water", "co2_t_per_mwh": 0.1}),
         ("generators", 5, {"in_service": True, "ramp_mw_per_min": 2, "startup_cost": 9}),
@@ -77,6 +79,14 @@ def test_the_points_that_are_shown_are_the_curve(awkward):
     case.generators.at[1, "cost_points"] = points
     costs = inputs(case).case.generators.costs
     assert costs.rate(np.full(5, 150.0), np.ones(5))[[0, 2]] == pytest.approx([5000, 5000])
+
+
+def test_arithmetic_on_the_costs_reaches_a_piecewise_linear_one(awkward):
+    case = load_case(awkward)
+    case.generators["cost"] *= 2
+    found = inputs(case)
+    assert found.case.generators.costs.linear == pytest.approx([20, 36, 2 * 6700 / 190, 110, 2])
+    assert "replaces the piecewise-linear cost of generator row 3." in " ".join(found.notes)
 
 
 def test_rows_keep_their_numbers_when_others_are_dropped_or_added(small):
@@ -106,8 +116,36 @@ def test_a_moved_or_copied_row_takes_along_what_the_table_does_not_show(awkward)
     case = load_case(awkward)
     case.branches = case.branches.loc[[5, 4, 4, 1, 2, 6, 8]].set_axis(range(1, 8))
     branches = inputs(case).case.branches
-    assert branches.tap.tolist() == [1, 1.05, 1.05, 1, 1, 1, 1]
-    assert np.degrees(branches.shift_rad) == pytest.approx([1, 0, 0, 0, 0, 0, 0])
+    assert branches.tap.tolist() == [1, 1.05, 1.05, *[1] * 6]
+    assert np.degrees(branches.shift_rad) == pytest.approx([1, *[0] * 8])
+
+
+def test_the_last_row_leaves_a_gap_too(small):
+    small.branches = small.branches.drop(2)
+    new = [{"from": 1, "to": 2, "x_pu": 0.1}]
+    assert static(small, new_branches=new).flow_mw.tolist() == pytest.approx([30, 0, 30])
+
+
+def test_renumbered_buses_keep_their_shunts_and_dc_lines(awkward):
+    case = load_case(awkward)
+    case.buses.index = 70 - case.buses.index
+    case.branches[["from", "to"]] = 70 - case.branches[["from", "to"]]
+    case.generators["bus"] = 70 - case.generators["bus"]
+    found, due = inputs(case).case, inputs(awkward).case
+    assert_same(replace(found, buses=replace(found.buses, number=due.buses.number)), due)
+
+
+def test_new_rows_are_the_scenarios_new_elements(awkward):
+    case, line, plant = (
+        load_case(awkward),
+        {"from": 10, "to": 60, "x_pu": 40},
+        {"bus": 30, "max_mw": 9, "cost": 2},
+    )
+    case.branches.loc[10], case.generators.loc[6] = line, plant
+    found, due = inputs(case), inputs(awkward, new_branches=[line], new_generators=[plant])
+    assert_same(found.case, due.case)
+    assert found.notes == due.notes
+    assert "Is that in ohms?" in " ".join(found.notes)
 
 
 def test_an_interface_follows_its_branch(tmp_path):
@@ -126,11 +164,12 @@ def rts(tmp_path):
     scenario = write_rts(tmp_path, units, status={"a": (3, 40), "b": (-2, 0)})
     folder = Path(scenario["network"]["case"])
     pointers = "".join(f"REAL_TIME,Generator,{name},PMax MW,wind.csv\n" for name in "vw")
+    pointers += "REAL_TIME,Area,1,MW Load,wind.csv\n"
     (folder / "timeseries_pointers.csv").write_text(
         f"Simulation,Category,Object,Parameter,Data File\n{pointers}"
     )
     times = pd.date_range("2024-03-01", periods=40, freq="h", name="time")
-    pd.DataFrame({"v": 11, "w": 22}, times).to_csv(folder / "wind.csv")
+    pd.DataFrame({"v": 11, "w": 22, "1": 90}, times).to_csv(folder / "wind.csv")
     return folder
 
 
@@ -142,9 +181,23 @@ def test_series_and_the_initial_status_follow_their_units(rts):
     assert found.actual.variable.tolist() == [0, 2]
     assert found.actual.available_mw.tolist() == [[22, 22]]
     np.testing.assert_equal(found.initial_status.hours, [np.nan, -2, np.nan, np.nan])
+    assert not found.warnings
+    case.buses["load_mw"] *= 2
+    assert "changes only each bus's share" in inputs(case).warnings[0]
     case.generators.loc[3, "max_mw"] *= 2
     with pytest.raises(InputError, match="row 3 is in MW, which would undo"):
         inputs(case)
+
+
+def test_a_sweep_sees_a_change_in_the_series_of_an_edited_case(rts, tmp_path):
+    def folder():
+        scenario = Scenario(network={"case": load_case(rts)}, sweep={"co2_price": [0]})
+        return combinations(scenario, tmp_path)[0].job.folder
+
+    before = folder()
+    assert folder() == before
+    (rts / "wind.csv").write_text((rts / "wind.csv").read_text().replace(",22", ",23"))
+    assert folder() != before
 
 
 @pytest.mark.parametrize("cold_starts", [False, True])

@@ -116,6 +116,11 @@ def test_a_bound_on_a_variable_is_a_row(tmp_path, change):
     assert interval.static.cost == pytest.approx(cost_of_sending(25))
 
 
+def test_a_function_that_adds_nothing_gets_a_warning(tmp_path):
+    with pytest.warns(UserWarning, match="extend added no constraint"):
+        marketsim.simulate(two_lines(tmp_path), extend=lambda _: None)
+
+
 def own_variable(model):
     model.slack = Var()
     model.mine = Constraint(expr=model.flow[1] <= model.slack)
@@ -132,7 +137,9 @@ def own_variable(model):
         (own_variable, "mine has slack, but only model.output and model.flow"),
         (lambda m: m.add_component("goal", Objective(expr=m.flow[1])), "goal is of the kind Obj"),
         (lambda m: setattr(m.output[1], "domain", Binary), "must stay continuous"),
-        (lambda m: m.flow[1] <= 5, "added nothing to the model"),
+        (lambda m: m.flow[1] <= 5, "what it returned is a constraint that is no part"),
+        (lambda m: setattr(m, "cap", m.flow[1] <= 5), "model.cap is a constraint that is no part"),
+        (lambda m: setattr(m, "caps", [Constraint(expr=m.flow[1] <= 5)]), "model.caps is a"),
     ],
 )
 def test_what_cannot_be_kept_is_refused_before_the_run(tmp_path, extend, words):

@@ -70,6 +70,8 @@ def test_every_kind_of_table_means_what_its_file_does(tmp_path):
         LOAD.to_period("h"),
         LOAD.astype(object),
         LOAD.astype("Float64"),
+        LOAD.astype("Sparse[float]"),
+        LOAD.set_axis(HOURS.astype("timestamp[s][pyarrow]")),
         LOAD.set_axis(HOURS.as_unit("s")),
         LOAD.set_axis(HOURS.astype(str)),
         pd.DataFrame({"when": HOURS, "load": LOAD.to_numpy()}).iloc[::-1],
@@ -106,6 +108,8 @@ def test_times_come_from_any_index_or_from_a_column(tmp_path, profile):
             "Did you mean rating_mw",
         ),
         ({"network": {"case": LOAD}}, "network.case: expected a path or the tables of load_case"),
+        ({"sweep": {"load.profile": LOAD}}, "expected a list of tables"),
+        ({"load": {"profile": [1, 2]}}, "a Series or a DataFrame with times"),
         ({"storage": LOAD.to_frame()}, "storage: takes no DataFrame"),
     ],
 )
@@ -135,6 +139,7 @@ def test_a_run_keeps_copies_from_which_it_resumes_and_is_audited(tmp_path):
     shutil.rmtree(path.parent)
     shutil.rmtree(in_memory._scratch_folder())
 
+    out = out.rename(tmp_path / "elsewhere")
     resumed = simulate(marketsim.load_results(out).summary["scenario"], out, resume=True)
     assert_same_run(resumed, whole)
     assert resumed.branches["rating_mw"][1] == 80

@@ -190,6 +190,8 @@ def test_a_run_that_a_rule_stopped_goes_on_with_the_mended_one(tmp_path):
     assert note == "Before 2024-03-01T02:30:00, controller was the function broken."
     assert_same_run(resumed, simulate(path, tmp_path / "whole", code=UserCode(controller=mended)))
     assert "own controller (mended)" in (out / "report.html").read_text("utf-8")
+    with pytest.warns(UserWarning, match="finished run, so your function was not called"):
+        marketsim.run(path, out, resume=True, controller=broken)
 
 
 @pytest.mark.parametrize(

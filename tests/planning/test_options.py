@@ -8,7 +8,7 @@ import pytest
 from marketsim import load_results
 from marketsim._audit import audit_run
 from marketsim._report.run_page import run_page
-from marketsim._results.money import whole_dollars
+from marketsim._results.wording import whole_dollars
 from marketsim._sweep.table import figures_of
 from tests.support.runs import cli
 from tests.support.tampering import add, edit, put

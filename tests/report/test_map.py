@@ -55,7 +55,10 @@ def test_the_map_shows_prices_their_change_the_binding_line_and_the_device(tmp_p
     # Two degrees across the date line, at 60.5 degrees north, are 0.985 of one degree northward.
     line = found["Binds on the static grid"]
     assert (line.x[:2], line.y[:2]) == (pytest.approx((984.8, 0)), (0, 1000))
-    assert (found["Device"].x, found["Device"].y) == (pytest.approx((492.4,)), (500,))
+    assert (found["Device"].x, found["Device"].y) == (
+        pytest.approx((656.6,)),
+        pytest.approx((333.3,)),
+    )
     assert "1.00 h static, 0.00 h with FACTS" in found["Device"].text[0]
     assert [note.text for note in figure.layout.annotations] == ["Bus 1", "Bus 2"]
     assert "The FACTS devices saved <span>$</span>800 in 1 h" in results._repr_html_()
@@ -165,6 +168,11 @@ def test_texas_has_a_place_for_every_bus(reference):
     case = read("matpower:case_ACTIVSg2000", coordinates=reference / "ACTIVSg2000_coordinates.csv")
     lat, lon = (case.buses.coordinates[name] for name in ("lat", "lon"))
     assert ((lat > 25) & (lat < 37) & (lon > -107) & (lon < -93)).all()
+
+
+def test_an_edited_cases_buses_serve_as_coordinates(tmp_path):
+    buses = marketsim.load_case(write_case(tmp_path)).buses.assign(x=[1, 2], y=0)
+    assert read(write_case(tmp_path), coordinates=buses).buses.coordinates["x"].tolist() == [1, 2]
 
 
 def test_no_report_names_the_users_folders(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 from marketsim._report import write_report
 from marketsim._report.formats import dollars
 from marketsim._report.run_page import run_page
-from marketsim._results.money import whole_dollars
+from marketsim._results.wording import whole_dollars
 from tests.support.runs import cli, simulate, write_scenario
 
 SHAPES = {

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from marketsim._results.money import whole_dollars
+from marketsim._results.wording import whole_dollars
 from tests.support.case_files import line
 from tests.support.plain import devices_on, run
 from tests.support.small_market import EXACT, audited, in_steps, market, warned

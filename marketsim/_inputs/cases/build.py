@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import lil_array
 
-from marketsim._arrays import Bools, Floats, Ints
+from marketsim._arrays import Bools, Ints
 from marketsim._data.case import (
     COORDINATES,
     Branches,
@@ -19,7 +19,14 @@ from marketsim._data.case import (
 from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve, stack
 from marketsim._inputs.cases.lookup import first_few, index_of_row, name_rows
-from marketsim._inputs.cases.raw_case import ISOLATED, REFERENCE, STARTS, Columns, RawCase
+from marketsim._inputs.cases.raw_case import (
+    ISOLATED,
+    REFERENCE,
+    STARTS,
+    Columns,
+    RawCase,
+    zero_is_no_limit,
+)
 
 _OVERRIDE = "Set it under network.generators."
 
@@ -136,7 +143,7 @@ def _buses(table: _Table) -> Buses:
         zone_name=tuple(table["zone_name"]),
         angle_rad=np.radians(table["angle_deg"]),
         coordinates=table.take(*COORDINATES),
-        **table.take("load_mw", "shunt_mw", "load_mvar", "shunt_mvar", "base_kv"),
+        **table.take("load_mw", "shunt_mw", "load_mvar", "shunt_mvar"),
         **table.take("voltage_pu", "min_voltage_pu", "max_voltage_pu"),
     )
 
@@ -154,7 +161,7 @@ def _branches(table: _Table, buses: Buses) -> Branches:
         "the least angle difference, {min_angle_deg:g}, is above the greatest, {max_angle_deg:g}.",
     )
     free = (low == 0) & (high == 0)
-    rating, first = _zero_is_no_limit(table["rating_a"]), table["first_circuit"]
+    rating, first = zero_is_no_limit(table["rating_a"]), table["first_circuit"]
     return Branches(
         name=tuple(table["name"]),
         from_bus=from_bus,
@@ -217,14 +224,14 @@ def _generators(table: _Table, buses: Buses, co2_price: float, first_release: bo
         fuel=tuple(table["fuel"]),
         bus=bus,
         in_service=table.in_service,
-        ramp_mw_per_min=_zero_is_no_limit(table["ramp_mw_per_min"]),
+        ramp_mw_per_min=zero_is_no_limit(table["ramp_mw_per_min"]),
         costs=stack(table["cost"], startup, hours, table["shutdown_cost"]),
         co2_t_per_h=stack(table["co2"], startup_co2, hours, np.zeros(len(bus))),
         has_trimmed_cost=is_trimmed,
         must_run=table["must_run"] > 0,
         **table.take("min_mw", "max_mw", "min_up_hours", "min_down_hours"),
         **table.take("outages_per_year", "mean_outage_hours"),
-        **table.take("voltage_pu", "mvar", "min_mvar", "max_mvar"),
+        **table.take("voltage_pu", "min_mvar", "max_mvar"),
     )
 
 
@@ -292,7 +299,3 @@ def _interfaces(raw: RawCase, branches: Branches) -> Interfaces:
                 direction[at, circuit] += np.sign(row)
     limits = (np.array([getattr(each, end) for each in listed]) for end in ("min_mw", "max_mw"))
     return Interfaces(tuple(raw.interfaces), direction.tocsr(), *limits)
-
-
-def _zero_is_no_limit(values: Floats) -> Floats:
-    return np.where(values == 0, np.inf, values)

@@ -53,7 +53,7 @@ def apply_coordinates(raw: RawCase, path: Path) -> None:
     raw.notes.extend(table.notes)
     for buses, remark in (
         (placed.index.difference(known), "has buses that the case lacks"),
-        (known[~is_placed], "lacks buses, which the map puts among their neighbours"),
+        (known[~is_placed], "gives no position to the buses"),
     ):
         if len(buses):
             listed = first_few([f"{number:.0f}" for number in buses])
@@ -61,10 +61,14 @@ def apply_coordinates(raw: RawCase, path: Path) -> None:
 
 
 def _columns(table: Table) -> tuple[int, dict[str, int]]:
+    """Of two pairs, one that has values."""
+    fitting = []
     for pair in _PAIRS:
         found = {name: at for name, names in pair.items() if (at := table.find(*names)) is not None}
         if len(found) == 2 and (bus := table.find(*_BUS)) is not None:
-            return bus, found
+            fitting.append((bus, found))
+    if fitting:
+        return max(fitting, key=lambda each: any(table.text(min(each[1].values()))))
     raise InputError(
         f"{table.source}: needs the columns bus, lat and lon, or bus, x and y, "
         f"but has {first_few([name or 'one without a name' for name in table.header]) or 'none'}"

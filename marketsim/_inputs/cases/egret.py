@@ -7,7 +7,7 @@ from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import NO_COST, Curve, piecewise, polynomial
 from marketsim._inputs.cases.json_file import filled
 from marketsim._inputs.cases.lookup import first_few
-from marketsim._inputs.cases.raw_case import RawCase
+from marketsim._inputs.cases.raw_case import ISOLATED, REFERENCE, RawCase
 from marketsim._inputs.cases.records import RawCaseBuilder, Record, Row, bus_numbers
 
 _KINDS = ("bus", "load", "shunt", "generator", "branch", "dc_branch", "storage")
@@ -81,13 +81,15 @@ def _element(case: RawCaseBuilder, name: str, record: Record, **ends: str) -> Ro
 def _add_buses(case: RawCaseBuilder, tables: dict[str, dict[str, Record]], reference: str) -> None:
     buses = tables["bus"]
     for (name, bus), number in zip(buses.items(), bus_numbers(list(buses), case), strict=True):
-        kind = _BUS_TYPES.get(bus.text("matpower_bustype", ""), 3 if name == reference else 1)
+        kind = _BUS_TYPES.get(
+            bus.text("matpower_bustype", ""), REFERENCE if name == reference else 1
+        )
         case.add_bus(
             bus,
             name,
             number=number,
             name="" if name == str(number) else name,
-            type=kind if bus.flag("in_service", True) else 4,
+            type=kind if bus.flag("in_service", True) else ISOLATED,
             area=bus.text("area", "1"),
             zone=bus.text("zone", "1"),
             base_kv=bus.lenient("base_kv", 0),
@@ -126,7 +128,6 @@ def _generator(case: RawCaseBuilder, unit: Record) -> Row:
         "min_up_hours": unit.number("min_up_time", 0),
         "min_down_hours": unit.number("min_down_time", 0),
         "voltage_pu": unit.lenient("vg", 1),
-        "mvar": unit.lenient("qg", 0),
         "min_mvar": unit.lenient("q_min", -math.inf),
         "max_mvar": unit.lenient("q_max", math.inf),
     }

@@ -91,18 +91,12 @@ def pypsa_files(folder: Path) -> dict[str, Path]:
 
 
 def case_files(scenario: Scenario) -> dict[str, Path]:
-    """Every file that the case and its overrides are read from, by scenario key."""
+    """The file or the tables that the case is read from, by scenario key."""
     path = case_path(scenario)
-    if path.is_dir():
-        tables = pypsa_files(path) or rts_files(path)
-        files = {f"network.case/{name}": file for name, file in tables.items()}
-    else:
-        files = {"network.case": path}
-    for key in ("generators", "branches"):
-        overrides = getattr(scenario.network, key)
-        if isinstance(overrides, Path):
-            files[f"network.{key}"] = overrides
-    return files
+    if not path.is_dir():
+        return {"network.case": path}
+    tables = pypsa_files(path) or rts_files(path)
+    return {f"network.case/{name}": file for name, file in tables.items()}
 
 
 def _package_folder(package: str, extra: str, case: str, where: str) -> Path:

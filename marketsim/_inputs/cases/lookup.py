@@ -97,9 +97,9 @@ def generator_of_heading(heading: str, names: Sequence[str]) -> str:
     return numbered[1] if numbered and heading not in names else heading
 
 
-def name_rows(indices: Sequence[int] | Ints, most: int = 8) -> str:
+def name_rows(indices: Sequence[int] | Ints) -> str:
     """'row 3', 'rows 3, 7', or the first few and how many more."""
-    return f"{'row' if len(indices) == 1 else 'rows'} {first_few(np.add(indices, 1), most)}"
+    return f"{'row' if len(indices) == 1 else 'rows'} {first_few(np.add(indices, 1))}"
 
 
 def first_few(items: Sequence[object] | Ints, most: int = 8) -> str:

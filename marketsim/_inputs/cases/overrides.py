@@ -68,10 +68,10 @@ def _with_new_generators(raw: RawCase, scenario: Scenario) -> RawCase:
         _check_bus(raw, unit.bus, where)
         if unit.name in raw.generators["name"].tolist():
             raise InputError(f"{where}: there is already a generator named {unit.name!r}.")
-        row = columns(GENERATOR, 1, bus=unit.bus, min_mvar=0, max_mvar=0)
-        at_bus = raw.buses["number"] == unit.bus
-        row["voltage_pu"][:] = raw.buses["voltage_pu"][at_bus][0]
-        raw = replace(raw, generators=_appended(raw.generators, row))
+        raw = replace(
+            raw, generators=_appended(raw.generators, columns(GENERATOR, 1, bus=unit.bus))
+        )
+        without_voltage_control(raw, -1)
         change_generator(raw, -1, unit, where)
     return raw
 
@@ -82,18 +82,30 @@ def _with_new_branches(raw: RawCase, scenario: Scenario) -> RawCase:
         _check_bus(raw, line.to_bus, where)
         if line.from_bus == line.to_bus:
             raise InputError(f"{where}: both ends are at bus {line.to_bus}.")
-        largest_pu = np.nanmax(np.abs(raw.branches["reactance_pu"]), initial=0)
-        if abs(line.x_pu) >= max(_UNLIKELY_FACTOR * largest_pu, 1):
-            raw.notes.append(
-                f"The new branch from {line.from_bus} to {line.to_bus} has an x_pu of "
-                f"{line.x_pu:g}, far above any other branch's. Is that in ohms?"
-            )
+        note_ohms(raw, raw.branches, line.from_bus, line.to_bus, line.x_pu)
         ends = {"from_bus": line.from_bus, "to_bus": line.to_bus}
         row = columns(BRANCH, 1, **ends, reactance_pu=line.x_pu, resistance_pu=line.r_pu)
         row["name"][:] = line.name or ""
         raw = replace(raw, branches=_appended(raw.branches, row))
         change_branch(raw, -1, line, where)
     return raw
+
+
+def without_voltage_control(raw: RawCase, unit: int) -> None:
+    """In the AC check, a new unit gives no reactive power."""
+    table = raw.generators
+    table["min_mvar"][unit] = table["max_mvar"][unit] = 0
+    for voltage_pu in raw.buses["voltage_pu"][raw.buses["number"] == table["bus"][unit]]:
+        table["voltage_pu"][unit] = voltage_pu
+
+
+def note_ohms(raw: RawCase, others: Columns, from_bus: float, to_bus: float, x_pu: float) -> None:
+    largest_pu = np.nanmax(np.abs(others["reactance_pu"]), initial=0)
+    if abs(x_pu) >= max(_UNLIKELY_FACTOR * largest_pu, 1):
+        raw.notes.append(
+            f"The new branch from {from_bus:.0f} to {to_bus:.0f} has an x_pu of {x_pu:g}, "
+            "far above any other branch's. Is that in ohms?"
+        )
 
 
 def _appended(table: Columns, row: Columns) -> Columns:

@@ -79,7 +79,6 @@ GENERATOR = {
     "outages_per_year": np.nan,
     "mean_outage_hours": np.nan,
     "voltage_pu": 1.0,
-    "mvar": 0.0,
     "min_mvar": -np.inf,
     "max_mvar": np.inf,
 }
@@ -121,6 +120,10 @@ def columns(layout: dict[str, Any], rows: int, **given: ArrayLike | list[Curve])
     return table
 
 
+def zero_is_no_limit(values: NDArray[Any]) -> NDArray[Any]:
+    return np.where(values == 0, np.inf, values)
+
+
 def numbered_groups(kind: str, labels: Sequence[str]) -> Columns:
     """The columns of areas or zones, which go by number. Named ones get the next free numbers."""
     labels = [label or "1" for label in labels]
@@ -147,7 +150,8 @@ class SeriesOrigin:
 
     case: str
     units: list[int]  # for each unit, its index in gen.csv, or -1 for a new one
-    resized: list[int]  # the units whose max_mw was edited
+    resized: list[int]  # the units whose min_mw or max_mw was edited
+    has_new_loads: bool = False
 
 
 @dataclass(frozen=True)

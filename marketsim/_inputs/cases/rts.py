@@ -189,7 +189,6 @@ def _generators(gen: _Sheet, kind: np.ndarray, starts: tuple[Floats, Floats]) ->
         outages_per_year=8760 / np.where(hours_to_failure == 0, np.inf, hours_to_failure),
         mean_outage_hours=gen.numbers("MTTR Hr", np.nan),
         voltage_pu=gen.numbers("V Setpoint p.u.", 1),
-        mvar=gen.numbers("MVAR Inj", 0),
         min_mvar=gen.numbers("QMin MVAR", -np.inf),
         max_mvar=gen.numbers("QMax MVAR", np.inf),
     )

@@ -72,7 +72,7 @@ class ProfileReader:
         cells = table.select(_value_columns(table, found, series, source.columns))
         values = np.column_stack([cells.numbers(index) for index in range(len(cells.header))])
         if self.first_release:
-            read = stamps.as_first_release(times, self.clock)
+            read = stamps.as_first_release(times)
         else:
             read = stamps.settled(
                 with_late_midnights(column, series.index), others, keys, self.clock

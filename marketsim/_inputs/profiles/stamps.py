@@ -99,8 +99,8 @@ def settled(
     return Stamps(column, doubt)
 
 
-def as_first_release(times: list[TimeColumn], clock: Clock) -> Stamps:
-    """Version 0.1 took the first column, and heeded only 'UTC' and 'end' in its heading."""
+def as_first_release(times: list[TimeColumn]) -> Stamps:
+    """Before 0.3, the first column counted, and only 'UTC' and 'end' in its heading."""
     column = min(times, key=lambda each: (each.period is not None, not each.has_plain_name))
     heading = column.heading.lower()
     is_end = re.search(r"(?<![a-z])(hour|interval|period)?end(ing|time)?(?![a-z])", heading)

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from marketsim._report.charts import over_time
-from marketsim._report.formats import amount, count, fixed, percent, plural
+from marketsim._report.formats import amount, count, fixed, percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
+from marketsim._results.wording import plural
 
 _FIGURES: tuple[tuple[str, str, str, Callable[[float], str]], ...] = (
     ("Mean losses (MW)", "losses_mw", "mean", amount),

@@ -12,11 +12,10 @@ from marketsim._report.formats import (
     fine_percent,
     headline_dollars,
     percent,
-    plural,
 )
 from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
-from marketsim._results.money import HALF_CENT
+from marketsim._results.wording import HALF_CENT, plural
 
 _MOST_LINES = 12
 _MOST_DAYS = 7

@@ -19,11 +19,11 @@ from marketsim._report.formats import (
     fine_percent,
     fixed,
     percent,
-    plural,
     setpoint,
 )
 from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun
+from marketsim._results.wording import plural
 
 _MOST_CELLS = 300_000
 # The stored values are per unit of range, far outside where they hold.

@@ -7,12 +7,12 @@ from marketsim._arrays import Floats, Ints
 from marketsim._data.devices import KINDS
 from marketsim._data.grids import FACTS, STATIC, Grid
 from marketsim._report.charts import GAIN, LOSS
-from marketsim._report.formats import hundredths, plural
+from marketsim._report.formats import hundredths
 from marketsim._report.layout import positions
 from marketsim._report.maps import MOST_BUSES_BESIDE, GridMap, Scale, Trace
 from marketsim._report.page import Block, Chart, Note, Section
 from marketsim._report.stored import StoredRun, largest
-from marketsim._results.money import HALF_CENT
+from marketsim._results.wording import HALF_CENT, plural
 
 _CHANGE_COLOURS = "#005a41", GAIN, "#a9dccb", "#dde0e4", "#e3bfdc", LOSS, "#66215a"
 _PRICE_COLOURS = "#f3f0b5", "#a5d9a0", "#4fae9c", "#3a6a94", "#3b1f5e"
@@ -70,7 +70,9 @@ def _picture(run: StoredRun) -> tuple[GridMap, str]:
     places = positions(given, ends[lines])
     has_none, is_off = np.isnan(given).any(axis=1), np.isnan(places).any(axis=1)
     if has_none.all():
-        remark = "The case has no coordinates, so the layout shows connections, not geography."
+        remark = (
+            "Without coordinates that set buses apart, the map shows connections, not geography."
+        )
     elif count := int((has_none & ~is_off).sum()):
         remark += f" {plural(count, 'bus', 'buses')} without any: drawn among the neighbours."
     if count := int(is_off.sum()):

@@ -10,7 +10,7 @@ from marketsim._report.charts import PALETTE, Series, over_time
 from marketsim._report.formats import amount, change, count, dollar_change, dollars, fine_percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
-from marketsim._results.money import HALF_CENT
+from marketsim._results.wording import HALF_CENT
 
 _MOST_ROWS = 12
 _MOST_FUELS = 14

@@ -8,11 +8,11 @@ import pandas as pd
 from marketsim._data.devices import KINDS
 from marketsim._report import charts
 from marketsim._report.charts import GAIN, Series, over_time
-from marketsim._report.formats import amount, count, dollars, headline_dollars, percent, plural
+from marketsim._report.formats import amount, count, dollars, headline_dollars, percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.sections.devices import ranges
 from marketsim._report.stored import StoredRun
-from marketsim._results.money import HALF_CENT
+from marketsim._results.wording import HALF_CENT, plural
 
 _MOST_LINES = 10  # There are no more colours.
 _QUANTITIES = {"curtailment_mwh": "Curtailment", "co2_t": "CO\N{SUBSCRIPT TWO}"}

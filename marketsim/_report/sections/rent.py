@@ -5,10 +5,10 @@ from typing import Any
 import pandas as pd
 
 from marketsim._report import charts
-from marketsim._report.formats import dollars, headline_dollars, hundredths, percent, plural
+from marketsim._report.formats import dollars, headline_dollars, hundredths, percent
 from marketsim._report.page import Block, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest
-from marketsim._results.money import HALF_CENT
+from marketsim._results.wording import HALF_CENT, plural
 
 _MOST_LIMITS = 12
 _MOST_NAMED = 200  # Only the limits of most rent get a label, which is slow to make.

@@ -9,9 +9,10 @@ import pandas as pd
 from marketsim._arrays import Floats
 from marketsim._report import charts
 from marketsim._report.charts import NEUTRAL, over_time
-from marketsim._report.formats import amount, count, dollars, hundredths, plural
+from marketsim._report.formats import amount, count, dollars, hundredths
 from marketsim._report.page import Block, Chart, Column, Note, Section, Table
 from marketsim._report.stored import StoredRun, largest, tally
+from marketsim._results.wording import plural
 
 _MOST_ROWS = 12
 _MOST_ELEMENTS = 30

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from marketsim._errors import InputError
-from marketsim._inputs.cases.locate import case_files
 from marketsim._inputs.cases.lookup import find_branch, find_generator
+from marketsim._inputs.read import read_inputs
 from marketsim._scenario.scenario import load_scenario
 from marketsim._scenario.schema import BranchChoice
 from tests.support.case_files import bus, line, points, poly, read, write_case
@@ -71,7 +71,7 @@ def test_generators_from_a_table(grid, tmp_path, table):
     assert units.co2_t_per_h.linear.tolist() == [0.4, 0]
     assert cost_at(case, 10) == pytest.approx([125, 50.5])
     scenario = load_scenario({"network": {"case": str(grid), "generators": str(path)}})
-    assert case_files(scenario) == {"network.case": grid, "network.generators": path}
+    assert set(read_inputs(scenario).file_hashes) == {"network.case", "network.generators"}
 
 
 def test_ratings_are_overridden_and_then_scaled(grid, tmp_path):

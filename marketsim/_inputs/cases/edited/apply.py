@@ -12,7 +12,12 @@ from marketsim._errors import InputError
 from marketsim._inputs.cases.curves import Curve
 from marketsim._inputs.cases.edited.cells import Edit, EditedTable
 from marketsim._inputs.cases.lookup import name_rows
-from marketsim._inputs.cases.overrides import change_branch, change_generator
+from marketsim._inputs.cases.overrides import (
+    change_branch,
+    change_generator,
+    note_ohms,
+    without_voltage_control,
+)
 from marketsim._inputs.cases.raw_case import ISOLATED, LAYOUTS, RawCase, RawInterface, columns
 from marketsim._scenario import values as v
 from marketsim._scenario.schema import BranchKeys, GeneratorKeys
@@ -67,7 +72,22 @@ def edited_case(original: RawCase, tables: dict[str, EditedTable]) -> RawCase:
         names = dict(zip(original.buses[kind], original.buses[f"{kind}_name"], strict=True))
         raw.buses[f"{kind}_name"][:] = [names.get(number, "") for number in raw.buses[kind]]
     _fill_gaps(raw, tables)
-    return replace(raw, interfaces=_interfaces(original, raw, tables["branches"].origin))
+    _note_straightened_costs(original, raw, tables["generators"].origin)
+    for new in np.flatnonzero((tables["branches"].origin < 0) & ~tables["branches"].is_gap):
+        cells = (raw.branches[name][new] for name in ("from_bus", "to_bus", "reactance_pu"))
+        note_ohms(raw, original.branches, *cells)
+    number = _new_numbers(original, tables["buses"])
+    for ends in (raw.links["from_bus"], raw.links["to_bus"], raw.stores["bus"]):
+        ends[:] = [number.get(bus, bus) for bus in ends]
+    return replace(raw, interfaces=_interfaces(original, raw, tables["branches"].origin, number))
+
+
+def _new_numbers(original: RawCase, buses: EditedTable) -> dict[float, float]:
+    """Of the buses that were renumbered, by their old numbers. A copy does not count."""
+    is_old = buses.origin >= 0
+    old, new = original.buses["number"][buses.origin[is_old]], buses.labels[is_old]
+    is_moved = ~np.isin(old, old[old == new])
+    return dict(zip(old[is_moved].tolist(), new[is_moved].tolist(), strict=True))
 
 
 def _numeric(edit: Edit) -> list[str]:
@@ -97,16 +117,26 @@ def _generator(raw: RawCase, edit: Edit) -> None:
     edit.require("bus", "max_mw", may_be_emptied=(*_TEXTS, *_TERMS, "cost_points"))
     names, cells = _numeric(edit), edit.cells
     has_new_points = "cost_points" in names and cells["cost_points"] is not None
-    if not has_new_points and (edit.is_new or {*_TERMS, "cost_points"} & set(names)):
+    # Beside a piecewise-linear cost, a no-load cost moves the whole curve.
+    shifts = cells["cost_points"] is not None and "cost" not in names
+    if not (has_new_points or shifts) and (edit.is_new or {*_TERMS, "cost_points"} & set(names)):
         if cells["cost"] is None:
             raise InputError(f"{edit.where}: needs a cost, or new cost_points")
         names += _TERMS  # Together they are the whole curve.
     keys, table = edit.keys(_GeneratorCells, names), raw.generators
     if keys.bus is not None:
         table["bus"][edit.index] = keys.bus
-    if edit.is_new:  # It has no part in the AC check's control of voltages.
-        table["min_mvar"][edit.index] = table["max_mvar"][edit.index] = 0
+    if edit.is_new:
+        without_voltage_control(raw, edit.index)
     change_generator(raw, edit.index, keys, edit.where)
+
+
+def _note_straightened_costs(original: RawCase, raw: RawCase, origin: Ints) -> None:
+    pairs = zip(original.generators["cost"][origin], raw.generators["cost"], strict=True)
+    is_straightened = [bool(old.kinks and not new.kinks) for old, new in pairs] & (origin >= 0)
+    if is_straightened.any():
+        rows = name_rows(np.flatnonzero(is_straightened))
+        raw.notes.append(f"The edited cost replaces the piecewise-linear cost of generator {rows}.")
 
 
 def _fill_gaps(raw: RawCase, tables: dict[str, EditedTable]) -> None:
@@ -120,13 +150,17 @@ def _fill_gaps(raw: RawCase, tables: dict[str, EditedTable]) -> None:
                 getattr(raw, name)[key][tables[name].is_gap] = value
 
 
-def _interfaces(original: RawCase, raw: RawCase, origin: Ints) -> dict[str, RawInterface]:
+def _interfaces(
+    original: RawCase, raw: RawCase, origin: Ints, number: dict[float, float]
+) -> dict[str, RawInterface]:
     """An interface follows its branches to their rows, and counts their copies too."""
     if not original.interfaces:
         return {}
     is_kept = origin >= 0
     for end in ("from_bus", "to_bus"):
-        is_kept &= raw.branches[end] == original.branches[end][origin]
+        is_kept &= raw.branches[end] == [
+            number.get(bus, bus) for bus in original.branches[end][origin]
+        ]
     if len(others := np.flatnonzero(~is_kept & (raw.branches["status"] > 0))):
         raw.notes.append(
             f"The case's interfaces do not count branch {name_rows(others)}, which is new or has "

@@ -58,18 +58,15 @@ class EditedTable:
         if missing := [name for name in before if name not in now]:
             raise InputError(f"{where}: the column {missing[0]} is missing")
         self._now, self._before, self._where = now, before, where
+        self._is_by_row = before.index.name != "bus"
         self.labels = self._whole_numbers(now.index, "its index")
         if (twice := pd.Index(self.labels).duplicated()).any():
             raise InputError(f"{where}: {self._place(twice.argmax())} is in the index twice")
-        if CASE_ROW in before:
-            self._index, self._origin = self._rows(), self._case_rows()
-        elif before.index.has_duplicates:
-            twice = before.index[before.index.duplicated()][0]
-            raise InputError(f"{where}: the file lists bus {twice} twice")
-        else:
-            self._index, self._origin = np.arange(len(now)), before.index.get_indexer(self.labels)
+        self._index = self._rows() if self._is_by_row else np.arange(len(now))
+        self._origin = self._case_rows()
         # For each row of the new raw table, its index in the old one, or -1.
-        self.origin = np.full(self._index.max(initial=-1) + 1, -1)
+        count = max(self._index.max(initial=-1) + 1, len(before) * self._is_by_row)
+        self.origin = np.full(count, -1)
         self.origin[self._index] = self._origin
         self.is_gap = ~np.isin(np.arange(len(self.origin)), self._index)
 
@@ -120,7 +117,7 @@ class EditedTable:
             raise InputError(f"{self._where}: in {what}, {error}") from None
 
     def _place(self, row: int) -> str:
-        return f"{'row' if CASE_ROW in self._before else 'bus'} {self.labels[row]}"
+        return f"{'row' if self._is_by_row else 'bus'} {self.labels[row]}"
 
 
 def _differ(now: object, before: object) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from marketsim._arrays import Floats
 from marketsim._data.case import COORDINATES
 from marketsim._inputs.cases.curves import Curve
-from marketsim._inputs.cases.raw_case import ISOLATED, Columns, RawCase
+from marketsim._inputs.cases.raw_case import ISOLATED, Columns, RawCase, zero_is_no_limit
 from marketsim._scenario.values import format_duration
 
 CASE_ROW = "case_row"  # A row takes all that the table does not show from this row of the file.
@@ -33,6 +33,7 @@ def _buses(table: Columns) -> pd.DataFrame:
         "area": _whole(table["area"]),
         "zone": _whole(table["zone"]),
         **{name: table[name] for name in ("base_kv", *COORDINATES)},
+        CASE_ROW: np.arange(len(table["number"])) + 1,
     }
     return pd.DataFrame(columns, pd.Index(_whole(table["number"]), name="bus"))
 
@@ -46,7 +47,7 @@ def _branches(table: Columns) -> dict[str, Any]:
         "in_service": table["status"] > 0,
         "x_pu": table["reactance_pu"],
         "r_pu": table["resistance_pu"],
-        "rating_mw": _limit(table["rating_a"]),
+        "rating_mw": zero_is_no_limit(table["rating_a"]),
         "emergency_rating_mw": np.where(emergency_mw == 0, np.nan, emergency_mw),
         "reactance_scale": 1.0,
         "resistance_scale": 1.0,
@@ -66,8 +67,8 @@ def _generators(table: Columns) -> dict[str, Any]:
         **{name: table[name] for name in ("name", "fuel")},
         "in_service": table["status"] > 0,
         **{name: table[name] for name in ("min_mw", "max_mw")},
-        "ramp_mw_per_min": _limit(table["ramp_mw_per_min"]),
-        "cost": term("cost", "linear"),
+        "ramp_mw_per_min": zero_is_no_limit(table["ramp_mw_per_min"]),
+        "cost": np.fmax(term("cost", "linear"), list(map(_mean_slope, points, table["cost"]))),
         "cost_quadratic": term("cost", "quadratic"),
         "cost_no_load": term("cost", "no_load"),
         "cost_points": points,
@@ -90,6 +91,13 @@ def _points(curve: Curve, least_mw: float, most_mw: float) -> list[tuple[float, 
     return list(zip(mw.tolist(), cost.tolist(), strict=True))
 
 
+def _mean_slope(points: list[tuple[float, float]] | None, curve: Curve) -> float:
+    """A piecewise-linear cost shows one too, or arithmetic on the column would pass it by."""
+    if points is None or curve.flaw:
+        return np.nan
+    return (points[-1][1] - points[0][1]) / (points[-1][0] - points[0][0])
+
+
 def _by_row(name: str, columns: dict[str, Any]) -> pd.DataFrame:
     rows = np.arange(len(columns["name"])) + 1
     return pd.DataFrame(columns | {CASE_ROW: rows}, pd.Index(rows, name=name))
@@ -99,10 +107,6 @@ def _whole(values: Floats) -> NDArray[Any]:
     """Wrong ones stay as they are, for the user to mend."""
     is_whole = (np.abs(values) < 2**53) & (values == values.round())
     return values.astype(np.int64) if is_whole.all() else values
-
-
-def _limit(values: Floats) -> Floats:
-    return np.where(values == 0, np.inf, values)
 
 
 def _durations(hours: Floats) -> NDArray[Any]:

@@ -74,7 +74,8 @@ def _curve_fields(curve: Curve) -> dict[str, Any]:
 
 def _table(layout: dict[str, Any], given: dict[str, Any]) -> Columns:
     cells: dict[str, Any] = {}
-    for name, values in given.items():
+    for name in given.keys() & layout.keys():  # A later release may have less use for a column.
+        values = given[name]
         if name in _CURVES:
             cells[name] = [Curve(**{k: _tuples(v) for k, v in each.items()}) for each in values]
         else:

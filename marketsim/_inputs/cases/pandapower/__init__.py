@@ -13,7 +13,7 @@ from marketsim._inputs.cases.json_file import parse_json
 from marketsim._inputs.cases.pandapower.branches import add_branches
 from marketsim._inputs.cases.pandapower.injections import add_dc_lines, add_loads, add_units
 from marketsim._inputs.cases.pandapower.network import Network
-from marketsim._inputs.cases.raw_case import RawCase
+from marketsim._inputs.cases.raw_case import ISOLATED, REFERENCE, RawCase
 
 _REFUSED = ("tcsc", "vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc", "line_dc")
 
@@ -32,7 +32,7 @@ def read_pandapower(document: dict[str, Any], source: str, first_release: bool) 
             index,
             number=index + 1,
             name=bus.text("name", ""),
-            type=1 if bus.flag("in_service", True) else 4,
+            type=1 if bus.flag("in_service", True) else ISOLATED,
             zone=bus.text("zone", "1"),
             base_kv=bus.positive("vn_kv"),
             min_voltage_pu=bus.lenient("min_vm_pu", 0.9),
@@ -66,17 +66,17 @@ def _position(net: Network, bus: float) -> dict[str, float]:
 
 
 def _note_islands_without_slack(net: Network) -> None:
-    live = [bus for bus in net.buses.values() if bus["type"] != 4]
+    live = [bus for bus in net.buses.values() if bus["type"] != ISOLATED]
     islands = DisjointSet(bus["number"] for bus in live)
     for branch in net.branches:
         if branch["status"] and branch["from_bus"] in islands and branch["to_bus"] in islands:
             islands.merge(branch["from_bus"], branch["to_bus"])
-    supplied = {islands[bus["number"]] for bus in live if bus["type"] == 3}
+    supplied = {islands[bus["number"]] for bus in live if bus["type"] == REFERENCE}
     with_units = {unit["bus"] for unit in net.generators if unit["status"]}
     for index, record in net["bus"].items():
         bus = net.buses[index]
         is_used = bus["load_mw"] or bus["shunt_mw"] or bus["number"] in with_units
-        if is_used and bus["type"] != 4 and islands[bus["number"]] not in supplied:
+        if is_used and bus["type"] != ISOLATED and islands[bus["number"]] not in supplied:
             net.note(
                 "pandapower leaves out an island that has no slack. Here it is dispatched, and "
                 "load that it cannot serve is a priced shortage",

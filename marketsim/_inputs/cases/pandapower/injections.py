@@ -4,6 +4,7 @@ import math
 
 from marketsim._inputs.cases.curves import NO_COST, Curve, piecewise, polynomial
 from marketsim._inputs.cases.pandapower.network import Network
+from marketsim._inputs.cases.raw_case import ISOLATED, REFERENCE
 from marketsim._inputs.cases.records import Record, Row
 
 _Costs = dict[tuple[str, float], Record]  # by an element's table and index
@@ -20,9 +21,9 @@ def add_units(net: Network) -> None:
                 continue
             low, high = _limits(net, table, unit)
             in_service, bus = unit.flag("in_service", True), net.bus(unit, "bus")
-            if in_service and bus["type"] != 4 and table in ("gen", "ext_grid"):
+            if in_service and bus["type"] != ISOLATED and table in ("gen", "ext_grid"):
                 is_slack = unit.flag("slack", table == "ext_grid")
-                bus["type"] = max(bus["type"], 3 if is_slack else 2)
+                bus["type"] = max(bus["type"], REFERENCE if is_slack else 2)
             cost = _cost(net, table, unit, costs.get((table, index)), low == high)
             net.generators.append(
                 {"name": unit.text("name", ""), "bus": bus["number"], "status": in_service}
@@ -73,7 +74,7 @@ def _limits(net: Network, table: str, unit: Record) -> tuple[float, float]:
 def _reactive(unit: Record, sign: int) -> Row:
     low, high = unit.lenient("min_q_mvar", -math.inf), unit.lenient("max_q_mvar", math.inf)
     low, high = sorted((sign * low, sign * high))
-    return {"mvar": sign * unit.lenient("q_mvar", 0), "min_mvar": low, "max_mvar": high}
+    return {"min_mvar": low, "max_mvar": high}
 
 
 def _cost(net: Network, table: str, unit: Record, cost: Record | None, is_fixed: bool) -> Curve:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from marketsim._inputs.cases.curves import NO_COST, Curve, piecewise, polynomial
 from marketsim._inputs.cases.lookup import first_few
 from marketsim._inputs.cases.powerworld.sections import HEADER, Entry, read_sections
-from marketsim._inputs.cases.raw_case import RawCase
+from marketsim._inputs.cases.raw_case import ISOLATED, REFERENCE, RawCase
 from marketsim._inputs.cases.records import RawCaseBuilder, Record, Row
 
 __all__ = ["HEADER", "read_powerworld"]
@@ -88,7 +88,7 @@ def _add_buses(case: RawCaseBuilder, records: dict[str, list[Record]]) -> None:
             bus.positive("Number"),
             number=bus.number("Number"),
             name=bus.text("Name", ""),
-            type=4 if kind in ("dead", "disconnected") else 3 if is_slack else 1,
+            type=ISOLATED if kind in ("dead", "disconnected") else REFERENCE if is_slack else 1,
             area=bus.text("AreaNumber", "1"),
             zone=bus.text("ZoneNumber", "1"),
             shunt_mw=bus.number("NomG", 0),

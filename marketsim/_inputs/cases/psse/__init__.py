@@ -98,7 +98,7 @@ def _add_generator(case: RawCaseBuilder, unit: Record) -> None:
     case.generators.append(
         {"name": f"{bus:.0f}_{unit.text('ID', '1')}", "bus": bus, "status": status}
         | {"min_mw": low, "max_mw": high, "voltage_pu": unit.lenient("VS", 1)}
-        | {"mvar": unit.lenient("QG", 0), "min_mvar": unit.lenient("QB", -_NO_LIMIT_MW)}
+        | {"min_mvar": unit.lenient("QB", -_NO_LIMIT_MW)}
         | {"max_mvar": unit.lenient("QT", _NO_LIMIT_MW)}
     )
 

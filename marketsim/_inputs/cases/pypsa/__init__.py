@@ -6,7 +6,7 @@ from pathlib import Path
 from marketsim._inputs.cases.curves import Curve, polynomial
 from marketsim._inputs.cases.lookup import first_few
 from marketsim._inputs.cases.pypsa.folder import Folder
-from marketsim._inputs.cases.raw_case import RawCase
+from marketsim._inputs.cases.raw_case import REFERENCE, RawCase
 from marketsim._inputs.cases.records import Record, Row, bus_numbers
 
 _TABLES_LEFT_OUT = ("stores", "processes", "shunt_impedances", "global_constraints")
@@ -34,7 +34,7 @@ def read_pypsa(path: Path, source: str) -> RawCase:
             name,
             number=number,
             name=name,
-            type=3 if bus.text("control", "") == "Slack" else 1,
+            type=REFERENCE if bus.text("control", "") == "Slack" else 1,
             area=bus.text("country", "1"),
             base_kv=bus.positive("v_nom", 1),
             **_position(bus),
