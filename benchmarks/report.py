@@ -13,7 +13,8 @@ import time
 from pathlib import Path
 from unittest.mock import patch
 
-from marketsim._report import run_page, write_report
+from marketsim._report import write_report
+from marketsim._report.run_page import _SECTIONS
 from marketsim._report.sections.grid_map import grid_map
 from marketsim._run import run_scenario
 from marketsim._scenario.scenario import load_scenario
@@ -31,8 +32,8 @@ def measure(folder: Path, case: str, **keys: object) -> tuple[float, float]:
     simulated = time.perf_counter()
     megabytes = write_report(folder).stat().st_size / 1e6
     written = time.perf_counter()
-    others = [each for each in run_page._SECTIONS if each is not grid_map]
-    with patch.object(run_page, "_SECTIONS", others):
+    others = [each for each in _SECTIONS if each is not grid_map]
+    with patch.object(sys.modules["marketsim._report.run_page"], "_SECTIONS", others):
         write_report(folder)
     seconds = written - simulated
     map_seconds = seconds - (time.perf_counter() - written)
