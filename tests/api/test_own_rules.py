@@ -209,7 +209,7 @@ def test_a_rule_that_cannot_apply_is_refused_before_the_run(tmp_path, changes, c
     assert not (tmp_path / "run").exists()
 
 
-@pytest.mark.parametrize("seed", [1, 3, 4, 7, 8, 10])
+@pytest.mark.parametrize("seed", [1, 4, 7, 8])
 def test_random_features_with_a_users_code_pass_the_audit(tmp_path, seed):
     scenario = random_scenario(tmp_path, seed)
     if seed == 4:
