@@ -14,6 +14,8 @@ from marketsim._inputs.cases.raw_case import ISOLATED, Columns, RawCase, zero_is
 from marketsim._scenario.values import format_duration
 
 CASE_ROW = "case_row"  # A row takes all that the table does not show from this row of the file.
+# A new row may leave a flag empty. Each version of pandas objects to that in the other type.
+_FLAG = "boolean" if int(pd.__version__.partition(".")[0]) >= 3 else "bool"
 
 
 def frames_of(raw: RawCase) -> dict[str, pd.DataFrame]:
@@ -33,9 +35,8 @@ def _buses(table: Columns) -> pd.DataFrame:
         "area": _whole(table["area"]),
         "zone": _whole(table["zone"]),
         **{name: table[name] for name in ("base_kv", *COORDINATES)},
-        CASE_ROW: np.arange(len(table["number"])) + 1,
     }
-    return pd.DataFrame(columns, pd.Index(_whole(table["number"]), name="bus"))
+    return _frame(columns, pd.Index(_whole(table["number"]), name="bus"))
 
 
 def _branches(table: Columns) -> dict[str, Any]:
@@ -100,7 +101,12 @@ def _mean_slope(points: list[tuple[float, float]] | None, curve: Curve) -> float
 
 def _by_row(name: str, columns: dict[str, Any]) -> pd.DataFrame:
     rows = np.arange(len(columns["name"])) + 1
-    return pd.DataFrame(columns | {CASE_ROW: rows}, pd.Index(rows, name=name))
+    return _frame(columns, pd.Index(rows, name=name))
+
+
+def _frame(columns: dict[str, Any], index: pd.Index) -> pd.DataFrame:
+    frame = pd.DataFrame(columns | {CASE_ROW: np.arange(len(index)) + 1}, index)
+    return frame.astype(dict.fromkeys(frame.select_dtypes(bool), _FLAG))
 
 
 def _whole(values: Floats) -> NDArray[Any]:
