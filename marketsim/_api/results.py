@@ -8,6 +8,7 @@ from marketsim._errors import InputError
 from marketsim._results.reader import RunTables
 from marketsim._results.wording import whole_dollars
 from marketsim._scenario.keys import nearest_hint
+from marketsim._scenario.paths import expanded
 
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
@@ -61,4 +62,4 @@ class Results(RunTables):
 
 def load_results(dir: str | Path) -> Results:
     """Open the run stored in a folder."""
-    return Results(Path(dir).expanduser())
+    return Results(expanded(dir))

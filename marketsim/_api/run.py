@@ -13,6 +13,7 @@ from marketsim._errors import InputError, RunError
 from marketsim._results.tables import SUMMARY
 from marketsim._run import run_scenario
 from marketsim._run.advice import Advice
+from marketsim._scenario.paths import expanded
 from marketsim._scenario.scenario import ScenarioSource
 
 
@@ -40,7 +41,7 @@ def run(
     loaded, code = single_scenario(scenario), UserCode(signs, controller, extend)
     if resume and out is None:
         raise InputError("resume needs out, the folder of the run to finish")
-    folder = Path(tempfile.mkdtemp(prefix="marketsim-") if out is None else out).expanduser()
+    folder = expanded(tempfile.mkdtemp(prefix="marketsim-") if out is None else out)
     advice = Advice(folder, f"Go on with out={str(folder)!r}, resume=True")
     try:
         run_scenario(loaded, folder, resume=resume, overwrite=overwrite, advice=advice, code=code)

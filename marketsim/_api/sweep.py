@@ -8,6 +8,7 @@ import pandas as pd
 
 from marketsim._errors import InputError
 from marketsim._results.sweeps import read_sweep
+from marketsim._scenario.paths import expanded
 from marketsim._scenario.rules import sweep_warnings
 from marketsim._scenario.scenario import ScenarioSource, load_scenario
 from marketsim._scenario.values import shown
@@ -27,7 +28,7 @@ def sweep(
     if jobs is not None and (not hasattr(jobs, "__index__") or jobs < 1):
         raise InputError(f"jobs: expected a whole number from 1, not {shown(jobs)}")
     with tempfile.TemporaryDirectory(prefix="marketsim-") as scratch:
-        folder = Path(scratch if out is None else out).expanduser()
+        folder = expanded(scratch if out is None else out)
         go_on = "Nothing is kept without out." if out is None else "Call sweep again to go on."
         done = run_sweep(loaded, folder, go_on, jobs=jobs, report=out is not None)
         table = read_sweep(folder)[1]

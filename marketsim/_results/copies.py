@@ -35,12 +35,10 @@ def with_kept_copies(scenario: Scenario, folder: Path) -> Scenario:
 
 def keep_copies(scenario: Scenario, folder: Path) -> None:
     for path in _copies(scenario):
-        if (
-            not (copy := folder / INPUTS / path.name).is_file()
-            or copy.read_bytes() != path.read_bytes()
-        ):
+        copy, content = folder / INPUTS / path.name, path.read_bytes()
+        if not copy.is_file() or copy.read_bytes() != content:
             copy.parent.mkdir(exist_ok=True)
-            replace_file(copy, path.read_bytes())
+            replace_file(copy, content)
 
 
 def drop_copies(folder: Path, summary: dict[str, Any], new: Scenario) -> None:

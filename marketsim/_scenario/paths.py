@@ -97,8 +97,13 @@ def _swept(dotted: str) -> Key:
         return ()
 
 
+def expanded(path: str | Path) -> Path:
+    """With ~ as the user's home."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (Path's raises on an unknown ~user)
+
+
 def absolute(text: str, folder: Path) -> str:
-    path = folder / os.path.expanduser(text)  # noqa: PTH111 (Path's raises on an unknown ~user)
+    path = folder / expanded(text)
     if "\\" in text and not os.path.exists(path):  # noqa: PTH110 (Path's raises on a long name)
         path = folder / text.replace("\\", "/")  # written on Windows
     # A link keeps its own name, whose suffix tells the format.

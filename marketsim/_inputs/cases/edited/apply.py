@@ -56,10 +56,8 @@ class _GeneratorCells(GeneratorKeys):
 def edited_case(original: RawCase, tables: dict[str, EditedTable]) -> RawCase:
     rows: dict[str, Any] = {}
     for name, table in tables.items():
-        with_new = zip(
-            getattr(original, name).items(), columns(LAYOUTS[name], 1).values(), strict=True
-        )
-        rows[name] = {key: np.append(old, new)[table.origin] for (key, old), new in with_new}
+        old, new = getattr(original, name), columns(LAYOUTS[name], 1)
+        rows[name] = {key: np.append(old[key], new[key])[table.origin] for key in old}
     raw = replace(original.copy(), **rows)
     raw.buses["number"][:] = tables["buses"].labels
     for name, apply in (("buses", _bus), ("branches", _branch), ("generators", _generator)):
@@ -132,10 +130,10 @@ def _generator(raw: RawCase, edit: Edit) -> None:
 
 
 def _note_straightened_costs(original: RawCase, raw: RawCase, origin: Ints) -> None:
-    pairs = zip(original.generators["cost"][origin], raw.generators["cost"], strict=True)
-    is_straightened = [bool(old.kinks and not new.kinks) for old, new in pairs] & (origin >= 0)
-    if is_straightened.any():
-        rows = name_rows(np.flatnonzero(is_straightened))
+    old, new = original.generators["cost"], raw.generators["cost"]
+    kept = np.flatnonzero(origin >= 0)
+    if straightened := [at for at in kept if old[origin[at]].kinks and not new[at].kinks]:
+        rows = name_rows(straightened)
         raw.notes.append(f"The edited cost replaces the piecewise-linear cost of generator {rows}.")
 
 
