@@ -71,8 +71,8 @@ def edited_case(original: RawCase, tables: dict[str, EditedTable]) -> RawCase:
         raw.buses[f"{kind}_name"][:] = [names.get(number, "") for number in raw.buses[kind]]
     _fill_gaps(raw, tables)
     _note_straightened_costs(original, raw, tables["generators"].origin)
-    for new in np.flatnonzero((tables["branches"].origin < 0) & ~tables["branches"].is_gap):
-        cells = (raw.branches[name][new] for name in ("from_bus", "to_bus", "reactance_pu"))
+    for added in np.flatnonzero((tables["branches"].origin < 0) & ~tables["branches"].is_gap):
+        cells = (raw.branches[name][added] for name in ("from_bus", "to_bus", "reactance_pu"))
         note_ohms(raw, original.branches, *cells)
     number = _new_numbers(original, tables["buses"])
     for ends in (raw.links["from_bus"], raw.links["to_bus"], raw.stores["bus"]):
@@ -131,7 +131,7 @@ def _generator(raw: RawCase, edit: Edit) -> None:
 
 def _note_straightened_costs(original: RawCase, raw: RawCase, origin: Ints) -> None:
     old, new = original.generators["cost"], raw.generators["cost"]
-    kept = np.flatnonzero(origin >= 0)
+    kept = np.flatnonzero(origin >= 0).tolist()
     if straightened := [at for at in kept if old[origin[at]].kinks and not new[at].kinks]:
         rows = name_rows(straightened)
         raw.notes.append(f"The edited cost replaces the piecewise-linear cost of generator {rows}.")
