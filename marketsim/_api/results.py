@@ -56,6 +56,7 @@ class Results(RunTables):
     def _charts(self) -> "dict[str, Chart]":
         from marketsim._report.run_page import run_page
 
+        self._refuse_if_replaced("report")
         # On tables of their own, which the user cannot have changed.
         return {chart.name: chart for chart in run_page(self.folder).charts}
 

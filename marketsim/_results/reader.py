@@ -76,12 +76,15 @@ class RunTables:
             raise AttributeError(
                 f"this run did not store {file_name(table)}; that takes {TABLES[table].switch}"
             )
+        self._refuse_if_replaced(f"table {table}")
+
+    def _refuse_if_replaced(self, wanted: str) -> None:
         if (stamp := self._summary_stamp()) and stamp != self._seen:
             now = _identity(read_json(self.folder / SUMMARY), self.summary["complete"])
             if now != self._opened_as:
                 raise InputError(
                     f"{self.folder}: holds another run than when these results were opened, so "
-                    f"their table {table} is gone. Give each run a folder of its own"
+                    f"their {wanted} is gone. Give each run a folder of its own"
                 )
             self._seen = stamp
 

@@ -74,15 +74,17 @@ def test_a_script_may_sweep_without_guarding_itself(tmp_path):
     assert (done.stdout, done.stderr) == ("1800.0 2400.0\n", "")
 
 
-def test_results_never_show_the_tables_of_a_run_that_replaced_theirs(tmp_path):
+def test_results_never_show_the_tables_or_charts_of_a_run_that_replaced_theirs(tmp_path):
     first = simulate(two_lines(tmp_path), tmp_path / "run")
-    kept = first.intervals
+    kept, opened = first.intervals, marketsim.load_results(tmp_path / "run")
     with pytest.raises(InputError, match="Use overwrite=True"):
         marketsim.run(two_lines(tmp_path), tmp_path / "run")
     simulate(two_lines(tmp_path, rating_scale=0.5), tmp_path / "run", overwrite=True)
     assert first.intervals is kept
     with pytest.raises(InputError, match="holds another run"):
         first.prices  # noqa: B018
+    with pytest.raises(InputError, match="holds another run"):
+        opened.figure("map")
 
 
 def test_a_single_run_says_that_it_leaves_the_sweep_aside(tmp_path):
