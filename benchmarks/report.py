@@ -10,6 +10,7 @@ import argparse
 import sys
 import tempfile
 import time
+import tracemalloc
 from pathlib import Path
 from unittest.mock import patch
 
@@ -24,7 +25,7 @@ MOST_MB = 15.0
 
 
 def measure(folder: Path, case: str, **keys: object) -> tuple[float, float]:
-    """Prints a line, and returns the map's seconds and the report's megabytes."""
+    """Prints a line, and returns the report's seconds and megabytes."""
     devices = {"place": {"rule": "utilization", "count": 20, "range": 0.5}}
     scenario = load_scenario({"network": {"case": case}, "facts": devices, **keys})
     began = time.perf_counter()
@@ -37,13 +38,18 @@ def measure(folder: Path, case: str, **keys: object) -> tuple[float, float]:
         write_report(folder)
     seconds = written - simulated
     map_seconds = seconds - (time.perf_counter() - written)
+    tracemalloc.start()  # It slows the work down, so the page is written once more.
+    write_report(folder)
+    peak_mb = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
     print(
         f"{case}, {results.summary['intervals']:,} intervals: run {simulated - began:.1f} s, "
         f"report {seconds:.2f} s ({seconds / (simulated - began):.0%} of the run), "
-        f"of which the map {map_seconds:.2f} s; {megabytes:.1f} MB on disk",
+        f"of which the map {map_seconds:.2f} s; {megabytes:.1f} MB on disk, "
+        f"{peak_mb:.0f} MB allocated at the peak",
         flush=True,
     )
-    return map_seconds, megabytes
+    return seconds, megabytes
 
 
 def main() -> int:
