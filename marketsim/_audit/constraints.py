@@ -49,10 +49,8 @@ def check_constraints(
     value, names = own.values(output_mw, flow_mw), pd.Index(own.name)
     slack = MW * np.maximum(1, abs(own.output).sum(axis=1) + abs(own.flow).sum(axis=1))
     findings.within(_RULE, lambda at: own.name[at], value, own.least, own.most, slack)
-    price, binding = (
-        logged.by("constraint", names, "shadow_price"),
-        logged.indices("constraint", names),
-    )
+    price = logged.by("constraint", names, "shadow_price")
+    binding = logged.indices("constraint", names)
     findings.equal(_RULE, "a logged value", logged["value"], value[binding], slack[binding])
     bound = np.where(price > 0, own.most, own.least)[binding]
     findings.equal(_RULE, "the value of one with a price", value[binding], bound, slack[binding])

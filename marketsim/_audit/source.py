@@ -4,11 +4,12 @@ import os
 import re
 from contextlib import suppress
 from functools import partial
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 from marketsim._data.inputs import Inputs
 from marketsim._errors import InputError
 from marketsim._inputs.read import read_inputs
+from marketsim._results.copies import kept_copy
 from marketsim._results.provenance import changed_files
 from marketsim._results.reader import RunTables
 from marketsim._results.tables import INPUTS, SUMMARY
@@ -63,7 +64,7 @@ def _find(results: RunTables, first_choice: int, key: Key, text: str) -> str:
     beside = Path(text)
     with suppress(ValueError, KeyError):  # on another drive, or the summary does not say
         beside = Path(os.path.normpath(folder / os.path.relpath(text, results.summary["folder"])))
-    places = [Path(text), beside, folder / INPUTS / PureWindowsPath(text).name]
+    places = [Path(text), beside, kept_copy(folder, text)]
     for path in (places[first_choice], *places):
         if path.exists():
             return str(path)

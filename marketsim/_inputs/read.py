@@ -76,6 +76,7 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
         notes.append("dispatch.forecast has no effect without dispatch.lookahead.")
 
     grids = grids_of(scenario.resolved())
+    has_new_loads = raw.series and raw.series.has_new_loads
     static = Inputs(
         scenario=scenario,
         case=case,
@@ -94,8 +95,7 @@ def read_inputs(scenario: Scenario, first_release: bool = False) -> Inputs:
         file_hashes=_hashes(scenario, files, all_series, own),
         times_read=reader.times_read,
         notes=(),
-        warnings=(_OWN_LOAD,)
-        * bool(raw.series and raw.series.has_new_loads and loads and not scenario.load),
+        warnings=(_OWN_LOAD,) if has_new_loads and loads and not scenario.load else (),
     )
     variants = tuple(map(VariantReader(static, raw, own, sampler, sampled).read, grids.variants))
     notes += sampler.notes_on_held_values()

@@ -172,14 +172,12 @@ class GridMap:
 
     def _thinned(self, order: Ints, most: int) -> Ints:
         """Of too many buses, the last in each small square stands for the others there."""
-        side = 1.0
-        while len(order) > most:
-            squares = (self._xy[order[::-1]] // side).astype(int) @ [1, 2 * _SIZE]
-            order, side = (
-                order[::-1][np.sort(np.unique(squares, return_index=True)[1])][::-1],
-                1.15 * side,
-            )
-        return order
+        side, last_first = 1.0, order[::-1]
+        while len(last_first) > most:
+            squares = (self._xy[last_first] // side).astype(int) @ [1, 2 * _SIZE]
+            last_first = last_first[np.sort(np.unique(squares, return_index=True)[1])]
+            side *= 1.15
+        return last_first[::-1]
 
     def _on(self, branches: Ints, texts: list[str]) -> Trace:
         return self._points(self._marks(branches), texts, "")

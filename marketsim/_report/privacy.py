@@ -5,7 +5,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from marketsim._scenario.in_memory import label_of
-from marketsim._scenario.paths import map_paths
+from marketsim._scenario.paths import map_paths, paths_in
 
 # Where a message names a file that the scenario does not, such as the scenario's own.
 _FOLDERS = re.compile(
@@ -17,13 +17,8 @@ class FileNames:
     """Only files that have the same name keep as many folders as tell them apart."""
 
     def __init__(self, scenario: dict[str, Any]) -> None:
-        paths: dict[str, PureWindowsPath] = {}  # This kind takes either system's separator.
-
-        def collect(_: object, path: str) -> str:
-            paths[path] = PureWindowsPath(path)
-            return path
-
-        map_paths(scenario, collect)
+        # This kind of path takes either system's separator.
+        paths = {text: PureWindowsPath(text) for text in paths_in(scenario).values()}
         by_name: dict[str, set[tuple[str, ...]]] = {}
         for path in paths.values():
             by_name.setdefault(path.name, set()).add(path.parts)

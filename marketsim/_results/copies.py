@@ -8,8 +8,13 @@ from marketsim._results.files import replace_file
 from marketsim._results.tables import INPUTS
 from marketsim._scenario.files import files_by_key
 from marketsim._scenario.in_memory import is_copy
-from marketsim._scenario.paths import map_paths
+from marketsim._scenario.paths import map_paths, paths_in
 from marketsim._scenario.scenario import Scenario
+
+
+def kept_copy(folder: Path, stored_path: str) -> Path:
+    """Where a folder would keep this file. The path may have been stored on another system."""
+    return folder / INPUTS / PureWindowsPath(stored_path).name
 
 
 def with_copies_in(folder: Path, scenario: Scenario) -> dict[str, Any]:
@@ -26,7 +31,7 @@ def with_kept_copies(scenario: Scenario, folder: Path) -> Scenario:
 
     def found(_: object, path: str) -> str:
         is_gone = is_copy(path) and not Path(path).exists()
-        kept = folder / INPUTS / PureWindowsPath(path).name
+        kept = kept_copy(folder, path)
         return str(kept.absolute()) if is_gone and kept.is_file() else path
 
     keys = map_paths(before := scenario.resolved(), found)
@@ -44,13 +49,9 @@ def keep_copies(scenario: Scenario, folder: Path) -> None:
 def drop_copies(folder: Path, summary: dict[str, Any], new: Scenario) -> None:
     """Those of a run that is being replaced, unless the new scenario has them too."""
     needed = {path.name for path in _copies(new)}
-
-    def drop(_: object, path: str) -> str:
-        if is_copy(path) and (name := PureWindowsPath(path).name) not in needed:
-            (folder / INPUTS / name).unlink(missing_ok=True)
-        return path
-
-    map_paths(summary.get("scenario", {}), drop)
+    for path in filter(is_copy, paths_in(summary.get("scenario", {})).values()):
+        if (copy := kept_copy(folder, path)).name not in needed:
+            copy.unlink(missing_ok=True)
 
 
 def _copies(scenario: Scenario) -> Iterator[Path]:

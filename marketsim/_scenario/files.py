@@ -5,20 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from marketsim._scenario.keys import Key, format_key
-from marketsim._scenario.paths import map_paths
+from marketsim._scenario.paths import map_paths, paths_in
 from marketsim._scenario.scenario import Scenario
 
 
 def files_by_key(scenario: Scenario) -> dict[Key, Path]:
     """Swept files stand under ("sweep", KEY, POSITION). network.case may be a folder."""
-    found: dict[Key, Path] = {}
-
-    def keep(key: Key, text: str) -> str:
-        found[key] = Path(text)
-        return text
-
-    map_paths(scenario.resolved(), keep)
-    return found
+    return {key: Path(text) for key, text in paths_in(scenario.resolved()).items()}
 
 
 def named_files(scenario: Scenario) -> dict[str, Path]:

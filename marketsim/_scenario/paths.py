@@ -66,6 +66,13 @@ def map_paths(data: Any, change: Callable[[Key, str], str]) -> Any:
     return map_values(data, changed)
 
 
+def paths_in(data: Any) -> dict[Key, str]:
+    """Every path in a scenario's plain data, swept ones too."""
+    found: dict[Key, str] = {}
+    map_paths(data, found.setdefault)
+    return found
+
+
 def map_values(
     data: Any, change: Callable[[Key, Key, Any], Any], key: Key = (), acts_as: Key = ()
 ) -> Any:

@@ -41,10 +41,8 @@ class Simulation:
 
     def intervals(self) -> Iterator[ClearedInterval]:
         """The whole run, which goes on only when the next interval is asked for."""
-        clock, threads = (
-            self._started(0, self.state.inputs.timeline.steps, None),
-            ThreadpoolController(),
-        )
+        clock = self._started(0, self.state.inputs.timeline.steps, None)
+        threads = ThreadpoolController()
         for step in clock.steps():
             cleared = clock.next_interval
             self._run(clock, step + 1, threads)

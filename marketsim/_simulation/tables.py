@@ -89,10 +89,8 @@ class Tables(Listener):
     def _constraints(self, step: int, grid: str, dispatch: Dispatch) -> None:
         if not len(own := self._inputs.constraints):
             return
-        price, value = (
-            dispatch.constraint_prices,
-            own.values(dispatch.generator_mw[0], dispatch.flow_mw[0]),
-        )
+        price = dispatch.constraint_prices
+        value = own.values(dispatch.generator_mw[0], dispatch.flow_mw[0])
         for at in np.flatnonzero(price).tolist():
             row = {
                 "constraint": own.name[at],

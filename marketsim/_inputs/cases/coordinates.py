@@ -17,7 +17,7 @@ _PAIRS = (
     {"lat": ("lat", "latitude"), "lon": ("lon", "lng", "long", "longitude")},
     {"x": ("x",), "y": ("y",)},
 )
-_LARGEST = {"lat": 90, "lon": 360, "x": 1e12, "y": 1e12}
+LARGEST = {"lat": 90, "lon": 360, "x": 1e12, "y": 1e12}
 
 
 def apply_coordinates(raw: RawCase, path: Path) -> None:
@@ -38,7 +38,7 @@ def apply_coordinates(raw: RawCase, path: Path) -> None:
     for (name, column), own in zip(columns.items(), values, strict=True):
         refuse(np.isnan(own) & is_given, column, "is empty")
         hint = "; are lat and lon swapped?" if name == "lat" else ""
-        refuse(np.abs(own) > _LARGEST[name], column, f"is beyond {_LARGEST[name]:g}{hint}")
+        refuse(np.abs(own) > LARGEST[name], column, f"is beyond {LARGEST[name]:g}{hint}")
     rows = pd.DataFrame(values.T, numbers).assign(bus=numbers)
     is_new = is_given & ~rows.duplicated().to_numpy()
     repeats = is_new & rows["bus"].where(is_new).duplicated().to_numpy()

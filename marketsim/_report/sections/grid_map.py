@@ -35,10 +35,8 @@ def grid_map(run: StoredRun) -> Section:
     devices = picture.devices(rows - 1, texts)
     static, facts = _binding(run, picture, STATIC, hours), _binding(run, picture, FACTS, hours)
     named = np.append(largest(hours.max(axis=0), _MOST_MARKED), rows - 1)
-    price_scale, caption = (
-        Scale("$/MWh", *_extent(mean), _PRICE_COLOURS),
-        _caption(remark, run, hours),
-    )
+    price_scale = Scale("$/MWh", *_extent(mean), _PRICE_COLOURS)
+    caption = _caption(remark, run, hours)
     if not len(rows):
         figure = picture.figure(mean[0], price_scale, static, named)
         blocks: list[Block] = [
@@ -135,20 +133,18 @@ def _described(run: StoredRun, branches: Ints, hours: Floats) -> list[str]:
 
 def _caption(remark: str, run: StoredRun, hours: Floats) -> str:
     buses = len(run.results.buses)
-    sentences = {
-        remark: True,
-        "Point at a bus or a mark for its name and figures.": True,
-        "A line binds while its limit raises the cost.": hours.any(),
-        "No line binds.": not hours.any() and (run.has("congestion") or run.has("flows")),
-        f"The {_MOST_MARKED} that bind longest are marked.": (hours > 0).sum(axis=1).max()
-        > _MOST_MARKED,
-        "The most extreme prices share the colours at the ends of the scale.": buses
-        * _EXTREME_SHARE
-        >= 1,
-        "Where buses are too close to draw, the most extreme stands for all.": buses
-        > MOST_BUSES_BESIDE,
-    }
-    return " ".join(text for text, applies in sentences.items() if applies)
+    sentences = [remark, "Point at a bus or a mark for its name and figures."]
+    if hours.any():
+        sentences.append("A line binds while its limit raises the cost.")
+    elif run.has("congestion") or run.has("flows"):
+        sentences.append("No line binds.")
+    if (hours > 0).sum(axis=1).max() > _MOST_MARKED:
+        sentences.append(f"The {_MOST_MARKED} that bind longest are marked.")
+    if buses * _EXTREME_SHARE >= 1:
+        sentences.append("The most extreme prices share the colours at the ends of the scale.")
+    if buses > MOST_BUSES_BESIDE:
+        sentences.append("Where buses are too close to draw, the most extreme stands for all.")
+    return " ".join(sentences)
 
 
 def _extent(values: Floats) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from pydantic import Field
 from marketsim._arrays import Ints
 from marketsim._data.case import COORDINATES
 from marketsim._errors import InputError
+from marketsim._inputs.cases.coordinates import LARGEST
 from marketsim._inputs.cases.curves import Curve
 from marketsim._inputs.cases.edited.cells import Edit, EditedTable
 from marketsim._inputs.cases.lookup import name_rows
@@ -34,8 +35,8 @@ class _BusCells(Section):
     area: v.Whole | None = None
     zone: v.Whole | None = None
     base_kv: v.NonNegative | None = None
-    lat: Annotated[v.Number, Field(ge=-90, le=90)] | None = None
-    lon: Annotated[v.Number, Field(ge=-360, le=360)] | None = None
+    lat: Annotated[v.Number, Field(ge=-LARGEST["lat"], le=LARGEST["lat"])] | None = None
+    lon: Annotated[v.Number, Field(ge=-LARGEST["lon"], le=LARGEST["lon"])] | None = None
     x: v.Number | None = None
     y: v.Number | None = None
 

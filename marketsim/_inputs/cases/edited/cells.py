@@ -64,8 +64,8 @@ class EditedTable:
             raise InputError(f"{where}: {self._place(twice.argmax())} is in the index twice")
         self._index = self._rows() if self._is_by_row else np.arange(len(now))
         self._origin = self._case_rows()
-        # For each row of the new raw table, its index in the old one, or -1.
         count = max(self._index.max(initial=-1) + 1, len(before) * self._is_by_row)
+        # For each row of the new raw table, its index in the old one, or -1.
         self.origin = np.full(count, -1)
         self.origin[self._index] = self._origin
         self.is_gap = ~np.isin(np.arange(len(self.origin)), self._index)
